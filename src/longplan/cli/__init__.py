@@ -1,0 +1,1 @@
+"""The `longplan` command: one module for each subcommand."""

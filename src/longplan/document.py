@@ -1,0 +1,135 @@
+"""The blocks that results are made of, and their plain-text and HTML forms."""
+
+import html
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+_WIDTH = 88
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Facts:
+    """Labelled values, one to a line."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Block = Heading | Paragraph | Bullets | Facts | Table
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Format to `digits` significant digits, keeping every digit before the point."""
+    if math.isfinite(value) and 10**digits <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """Format a share, without rounding a chance up to certainty."""
+    text = f"{100 * share:.{decimals}f}"
+    return f">{100 - 10**-decimals:.{decimals}f}%" if float(text) == 100 else f"{text}%"
+
+
+def warning_blocks(warnings: Sequence[str]) -> list[Block]:
+    return [Heading("Warnings"), Bullets(warnings)] if warnings else []
+
+
+def to_text(blocks: Iterable[Block]) -> str:
+    """Return plain text that survives being pasted into an email."""
+    lines: list[str] = []
+    follows_heading = True
+    for block in blocks:
+        if not follows_heading:
+            lines.append("")
+        lines.extend(line.rstrip() for line in _lines(block))
+        follows_heading = isinstance(block, Heading)
+    return "\n".join(lines)
+
+
+def _printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def _wrap(text: str, lead: str = "") -> list[str]:
+    return textwrap.wrap(
+        _printable(text),
+        max(_WIDTH, len(lead) + 30),
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    ) or [lead]
+
+
+def _lines(block: Block) -> list[str]:
+    match block:
+        case Heading(text) | Paragraph(text):
+            return _wrap(text)
+        case Bullets(items):
+            return [line for item in items for line in _wrap(item, "  - ")]
+        case Facts(facts):
+            width = max((len(label) for label, _ in facts), default=0)
+            return [
+                line
+                for label, value in facts
+                for line in _wrap(value, f"  {_printable(label):<{width}}  ")
+            ]
+        case Table(header, rows):
+            cells = [[_printable(cell) for cell in row] for row in (header, *rows)]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            cells.insert(1, ["-" * width for width in widths])
+            return ["  " + "  ".join(map(str.ljust, row, widths)) for row in cells]
+
+
+def to_html(blocks: Iterable[Block]) -> str:
+    """Return an HTML fragment in which all text is escaped."""
+    return "\n".join(_element(block) for block in blocks)
+
+
+def _tag(name: str, text: str, attributes: str = "") -> str:
+    return f"<{name}{attributes}>{html.escape(_printable(text))}</{name}>"
+
+
+def _element(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return _tag("h3", text)
+        case Paragraph(text):
+            return _tag("p", text)
+        case Bullets(items):
+            return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
+        case Facts(facts):
+            scope = ' scope="row"'
+            body = "".join(
+                f"<tr>{_tag('th', label, scope)}{_tag('td', value)}</tr>" for label, value in facts
+            )
+            return f'<table class="facts">{body}</table>'
+        case Table(header, rows):
+            head = "".join(_tag("th", cell, ' scope="col"') for cell in header)
+            body = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in rows)
+            return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

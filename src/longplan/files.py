@@ -1,0 +1,73 @@
+"""Writing files so that nothing is lost."""
+
+import csv
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from longplan.errors import InputError
+
+
+def check_target(path: str | os.PathLike[str], *, overwrite: bool, field: str = "output") -> Path:
+    """Refuse a path that cannot be written. Call it before long work, so that none is wasted."""
+    target = Path(path)
+    if os.path.isdir(target):
+        raise InputError(field, str(path), "That is a folder. Give the name of a file.")
+    if os.path.isfile(target) and not overwrite:
+        fix = "That file exists. Choose another name, or add --force (overwrite=True in Python)."
+        raise InputError(field, str(path), fix)
+    if not os.path.isdir(target.parent):
+        raise InputError(field, str(path), "Its folder does not exist. Create the folder first.")
+    return target
+
+
+@contextmanager
+def replacing(
+    path: str | os.PathLike[str], *, overwrite: bool, field: str = "output"
+) -> Iterator[Path]:
+    """Yield a temporary path, which takes the name `path` only once it is written whole."""
+    target = check_target(path, overwrite=overwrite, field=field)
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe is never replaced
+            yield target
+            return
+        target = target.resolve()
+        temporary = target.with_name(f".longplan-{secrets.token_hex(6)}{target.suffix}")
+        try:
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            if check_target(target, overwrite=overwrite, field=field).exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        fix = f"It could not be written ({error.strerror or error}). Any earlier file is unchanged."
+        raise InputError(field, str(path), fix) from error
+
+
+def write_file(
+    path: str | os.PathLike[str], content: str | bytes, *, overwrite: bool, field: str = "output"
+) -> None:
+    """Write text (as UTF-8) or bytes, whole or not at all."""
+    with replacing(path, overwrite=overwrite, field=field) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Return CSV in which no text cell can run as a spreadsheet formula."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell

@@ -1,0 +1,1 @@
+"""Power by formula: information, degrees of freedom, power functions and solving."""

@@ -1,0 +1,1 @@
+"""Compiled code that draws data and fits models. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""A study compiled into the arrays that the formula and the simulation read."""

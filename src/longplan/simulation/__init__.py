@@ -1,0 +1,1 @@
+"""Power by simulation: seeds, blocks, threads and summaries of the replicates."""

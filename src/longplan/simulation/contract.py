@@ -1,0 +1,62 @@
+"""What passes between the code that draws replicates, analyses them and counts rejections.
+
+Shapes use R replicates, N subjects, T visits and p fixed effects.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Protocol
+
+import numpy as np
+
+from longplan.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sample:
+    """Replicates, subject by subject. Subjects are in order of sequence, then of unit."""
+
+    sequence: Integers  # (N,)
+    unit: Integers  # (N,) the cluster from 0, or 0..N-1 without clusters
+    outcome: Floats  # (R, N, T); NaN where not seen
+    covariate: Floats | None  # (R, N, 1), or (R, N, T) under cross-sectional sampling
+    design: Floats | None  # (R, N, T, p) when the exposure is random; else the plan's holds
+
+
+class Status(IntEnum):
+    """How a fit ended. Values from NOT_CONVERGED up are failures."""
+
+    CONVERGED = 0
+    SINGULAR = 1  # on the boundary of the variance parameters, and kept
+    NOT_CONVERGED = 2
+    NOT_ESTIMABLE = 3  # too few of the data were seen
+    DEGENERATE = 4  # separation, or a fitted covariance that is not positive definite
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fits:
+    """One analysis of R replicates; each array is (R,).
+
+    Without `p_value`, the test is Wald's, from the estimate, its standard error and `df`.
+    A joint test has NaN for its estimate and standard error.
+    """
+
+    estimate: Floats  # contrast @ beta - reference
+    se: Floats
+    df: Floats  # infinite for a z test
+    status: Integers
+    p_value: Floats | None = None  # two-sided, of effect = margin: LRT, bootstrap, joint tests
+
+
+class Analyser(Protocol):
+    """Built from a `Scenario` and a `Method`. It can be pickled and shared by threads."""
+
+    def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
+        """Analyse each replicate. Only a bootstrap uses the generator."""
+
+
+class SummaryPath(Protocol):
+    """Draws sufficient statistics in place of subjects, and analyses them."""
+
+    def run(self, replicates: int, generator: np.random.Generator) -> list[Fits]:
+        """Return the fits of each of the plan's methods to the same replicates."""
