@@ -1,0 +1,1 @@
+"""Reading a table file, as its author saved it, into cells."""

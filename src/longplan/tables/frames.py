@@ -1,0 +1,54 @@
+"""A pandas data frame as a table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from longplan.errors import InputError
+from longplan.tables.builder import ColumnBuilder
+from longplan.tables.cells import EXACT_DIGITS, tidy
+from longplan.tables.limits import UnreadableError, check_size
+from longplan.tables.table import Codes, Column, Table
+
+
+def frame_table(data: object, field: str) -> Table:
+    """Accept a data frame or a dict of columns. Rows count from 1; a named index is a column."""
+    import pandas as pd
+
+    fix = "Give a file's path, a pandas data frame, or a dict of columns of one length."
+    try:
+        frame = pd.DataFrame(data) if isinstance(data, dict) else data
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(field, type(data).__name__, fix)
+        if frame.empty:
+            raise UnreadableError("It has no rows of data.")
+        check_size(*frame.shape)
+        named = [name for name in frame.index.names if name is not None and name not in frame]
+        frame = frame.reset_index(named) if named else frame
+        rows = np.arange(1, len(frame) + 1, dtype=np.int32)
+        return Table([_column(tidy(str(name)), series, rows) for name, series in frame.items()])
+    except InputError:
+        raise
+    except UnreadableError as error:
+        raise InputError(field, "data frame", str(error)) from None
+    except (TypeError, ValueError):
+        raise InputError(field, type(data).__name__, fix) from None
+
+
+def _column(name: str, series: Any, rows: Codes) -> Column:
+    if series.dtype.kind in "biuf":
+        numbers = series.to_numpy(dtype=float, na_value=np.nan)
+        if not (np.abs(numbers) >= 10**EXACT_DIGITS).any():
+            return Column(name, rows, numbers)
+    try:
+        codes, values = series.factorize()
+    except TypeError:  # cells that hold lists
+        codes, values = series.astype(str).factorize()
+    if series.dtype == "category":
+        codes, values = series.cat.codes.to_numpy(), series.cat.categories
+    builder = ColumnBuilder()
+    builder.add([*values, None])
+    column = builder.finish(name, rows).take(codes, rows)
+    is_ordered = series.dtype == "category" and list(values.astype(str)) != sorted(map(str, values))
+    return replace(column, is_ordered=is_ordered)

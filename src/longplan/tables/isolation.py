@@ -1,0 +1,66 @@
+"""Running a compiled file reader in a process of its own.
+
+A damaged file, or a workbook with one cell in its far corner, can make such a reader crash or
+ask for all the memory there is. Apart, it takes only itself down.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import TypeVar
+
+from longplan.errors import InputError
+from longplan.tables.limits import UnreadableError
+from longplan.tables.source import FORMATS
+
+Answer = TypeVar("Answer")
+
+_MOST_MEMORY = 2**31
+_MOST_SECONDS = 300
+
+
+def isolated(task: Callable[[], Answer]) -> Answer:
+    """Return `task()`, which must be picklable, or raise its refusal."""
+    environment = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    try:
+        process = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=pickle.dumps(task),
+            capture_output=True,
+            timeout=_MOST_SECONDS,
+            env=os.environ | environment,
+            check=True,
+        )
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
+        raise UnreadableError(
+            "It is damaged, or too large to read (a stray cell far from the table can do that). "
+            "Save the table again, as CSV."
+        ) from None
+    answer = pickle.loads(process.stdout)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+def _serve() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):  # a lower cap is already set
+            resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    task = pickle.load(sys.stdin.buffer)
+    try:
+        answer = task()
+    except (InputError, UnreadableError) as refusal:
+        answer = refusal
+    except Exception as error:  # the libraries raise many kinds for a damaged file
+        cause = str(error)[:100] or type(error).__name__
+        answer = UnreadableError(f"It could not be read ({cause}). {FORMATS}")
+    pickle.dump(answer, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+
+
+if __name__ == "__main__":
+    _serve()

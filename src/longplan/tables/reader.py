@@ -1,0 +1,83 @@
+"""Reading a file of any supported format."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import BinaryIO, TypeVar
+
+from longplan.errors import InputError
+from longplan.tables.cells import Cell, parse
+from longplan.tables.delimited import delimited_rows
+from longplan.tables.isolation import isolated
+from longplan.tables.layout import RawRows, build_table, filled_rows
+from longplan.tables.limits import UnreadableError
+from longplan.tables.source import Format, Reading, Source, detect_format, opened, source_name
+from longplan.tables.statistical import statistical_table
+from longplan.tables.table import Table
+from longplan.tables.workbook import workbook_rows
+
+Answer = TypeVar("Answer")
+Cells = list[tuple[int, list[Cell]]]
+
+_MOST_GRID_CELLS = 5_000_000
+
+
+def read_table(source: Source, field: str, reading: Reading | None = None) -> Table:
+    """Return the named columns of a file. `field` is what errors call the file."""
+    return _read(_table, source, field, reading or Reading())
+
+
+def read_cells(source: Source, field: str) -> Cells:
+    """Return each row that is not blank, with its number, for a file that may have no header."""
+    return _read(_cells, source, field, Reading())
+
+
+def _read(
+    shape: Callable[[Source, Format, Reading], Answer], source: Source, field: str, reading: Reading
+) -> Answer:
+    if reading.decimal not in (None, ".", ","):
+        raise InputError("decimal", reading.decimal, 'Give "." or ",".')
+    try:
+        with opened(source) as stream:
+            kind = detect_format(stream)
+        if reading.sheet is not None and kind != "workbook":
+            raise InputError("sheet", reading.sheet, "Only a workbook has sheets. Leave it out.")
+        task = partial(shape, source, kind, reading)
+        return task() if kind == "text" else isolated(task)
+    except UnreadableError as error:
+        raise InputError(field, source_name(source), str(error)) from None
+
+
+def _raw_rows(stream: BinaryIO, kind: Format, reading: Reading) -> RawRows:
+    if kind == "workbook":
+        return workbook_rows(stream, reading.sheet)
+    return delimited_rows(stream, reading.encoding)
+
+
+def _table(source: Source, kind: Format, reading: Reading) -> Table:
+    with opened(source) as stream:
+        if kind in ("text", "workbook"):
+            return build_table(_raw_rows(stream, kind, reading), reading.decimal)
+        return statistical_table(stream, kind, reading.encoding)
+
+
+def _cells(source: Source, kind: Format, reading: Reading) -> Cells:
+    if kind not in ("text", "workbook"):
+        table = _table(source, kind, reading)
+        _check_grid_size(len(table) * len(table.columns))
+        body = [(i + 1, [column.cell(i) for column in table.columns]) for i in range(len(table))]
+        return [(0, [*table.names]), *body]
+    with opened(source) as stream:
+        sample, rest, decimal = filled_rows(_raw_rows(stream, kind, reading), None)
+        rows: Cells = []
+        width = 0
+        for number, row in itertools.chain(sample, rest):
+            width = max(width, len(row))
+            _check_grid_size(width * len(rows))
+            rows.append((number, [parse(value, decimal) for value in row]))
+        return rows
+
+
+def _check_grid_size(cells: int) -> None:
+    if cells > _MOST_GRID_CELLS:
+        raise UnreadableError(f"It has more than {_MOST_GRID_CELLS:,} cells, which is the limit.")
