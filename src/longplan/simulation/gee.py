@@ -1,0 +1,90 @@
+"""GEE as the analysis of simulated replicates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longplan.formula.scenario import Scenario
+from longplan.kernels.gee import new_model
+from longplan.kernels.gee_equations import Model, new_work
+from longplan.kernels.gee_groups import fit_groups, new_groups
+from longplan.kernels.gee_rows import fit_rows
+from longplan.kernels.gee_sandwich import new_sandwich
+from longplan.kernels.regression import NORMAL, family_code, run_starts
+from longplan.kernels.regression_rows import Output, new_output, new_rows
+from longplan.plan.model import Method
+from longplan.simulation.contract import Analyser, Fits, Sample
+from longplan.simulation.regression import Layout, degrees_of_freedom, recode, wald_fits
+
+
+def gee_analyser(scenario: Scenario, method: Method) -> Analyser:
+    """Return the GEE that the method describes, with clusters as its units if there are any."""
+    plan, layout = scenario.plan, recode(scenario)
+    family, visits = family_code(plan.family, plan.link), len(plan.times)
+    model = new_model(family, method.working, method.correction, visits, layout.tested)
+    grouped = (
+        plan.clusters is None
+        and plan.random_exposure is None
+        and (plan.covariate is None or family == NORMAL)
+    )
+    return _Gee(
+        model=model,
+        method=method,
+        layout=layout,
+        reference=plan.reference,
+        grouped=grouped,
+        within=plan.random_exposure is not None and plan.random_exposure.within,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Gee:
+    model: Model
+    method: Method
+    layout: Layout
+    reference: float
+    grouped: bool
+    within: bool
+
+    def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
+        output = new_output(len(sample.outcome), self.model.tested)
+        if self.grouped:
+            self._fit_groups(sample, output)
+        else:
+            self._fit_rows(_differenced(sample) if self.within else sample, output)
+        df = degrees_of_freedom(self.method, output.units - self.method.lost_df)
+        return wald_fits(output.coef - self.reference, output.covariance, df, output.status)
+
+    def _fit_groups(self, sample: Sample, output: Output) -> None:
+        covariate, sequence, design = self.layout.arrays(sample)
+        _, sequences, visits, size = design.shape
+        subjects = len(sequence)
+        units = min(subjects, sequences << visits) * (1 + covariate.shape[2])
+        rows = new_rows(units, units * visits, size, scatter=visits)
+        work, sandwich = new_work(self.model, rows, visits), new_sandwich(self.model, rows)
+        groups = new_groups(self.model, subjects, size)
+        data = sample.outcome, covariate, sequence, design[0]
+        fit_groups(self.model, *data, rows, work, sandwich, groups, output)
+
+    def _fit_rows(self, sample: Sample, output: Output) -> None:
+        covariate, sequence, design = self.layout.arrays(sample)
+        visits, size = design.shape[2:]
+        starts = run_starts(sample.unit)
+        lengths = visits * (np.diff(starts) if covariate.shape[2] else np.ones_like(starts[1:]))
+        rows = new_rows(len(lengths), int(lengths.sum()), size)
+        work = new_work(self.model, rows, int(lengths.max()))
+        data = sample.outcome, covariate, starts, sequence, design
+        fit_rows(self.model, *data, rows, work, new_sandwich(self.model, rows), output)
+
+
+def _differenced(sample: Sample) -> Sample:
+    """Replace each visit seen by its difference from the one seen before it."""
+    assert sample.design is not None
+    visits = np.arange(sample.outcome.shape[2])
+    latest = np.maximum.accumulate(np.where(np.isnan(sample.outcome), 0, visits), axis=2)
+    before = latest[:, :, np.maximum(visits - 1, 0)]
+    outcome = sample.outcome - np.take_along_axis(sample.outcome, before, axis=2)
+    outcome[:, :, 0] = np.nan
+    design = sample.design - np.take_along_axis(sample.design, before[..., None], axis=2)
+    covariate = None if sample.covariate is None else np.zeros_like(sample.covariate)
+    return replace(sample, outcome=outcome, design=design, covariate=covariate)
