@@ -1,1 +1,38 @@
-"""Sample size and power for longitudinal studies."""
+"""Sample size and power for longitudinal studies.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from longplan.errors import InputError
+from longplan.version import __version__
+
+if TYPE_CHECKING:
+    from longplan.formula.api import solve
+    from longplan.formula.partial import bounds
+    from longplan.pilot.api import fit
+    from longplan.simulation.api import simulate
+    from longplan.study.model import Study
+
+__all__ = ["InputError", "Study", "__version__", "bounds", "fit", "simulate", "solve"]
+
+# Each is imported on first use, so that `solve` does not wait for numba or pandas.
+_HOMES = {
+    "Study": "study.model",
+    "bounds": "formula.partial",
+    "fit": "pilot.api",
+    "simulate": "simulation.api",
+    "solve": "formula.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'longplan' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"longplan.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from longplan.errors import InputError
+from longplan.study.model import Study
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hypothesis:
@@ -12,3 +15,25 @@ class Hypothesis:
     direction: Literal["two-sided", "greater", "less"]
     margin: float
     equivalence: tuple[float, float] | None
+
+
+def stated_hypothesis(study: Study, pointing: float, *, joint: bool) -> Hypothesis:
+    """Return the study's test. One side defaults to the sign of `pointing`."""
+    for key, usual in (("sides", 2), ("margin", 0), ("equivalence", None)) if joint else ():
+        if getattr(study, key) != usual:
+            raise InputError(key, getattr(study, key), "A joint test does not take it. Leave it out.")
+    direction: Literal["two-sided", "greater", "less"] = "two-sided"
+    if study.sides == 1 and not study.equivalence:
+        if study.margin and not study.alternative:
+            fix = 'With a margin, say on which side of it the treatment wins: "greater" or "less".'
+            raise InputError("alternative", None, fix)
+        direction = study.alternative or ("less" if pointing < 0 else "greater")
+    if study.equivalence and study.alpha >= 0.5:
+        raise InputError("alpha", study.alpha, "An equivalence test needs a level below 0.5.")
+    limits = study.equivalence
+    return Hypothesis(
+        alpha=study.alpha,
+        direction=direction,
+        margin=study.margin,
+        equivalence=(limits[0], limits[1]) if limits else None,
+    )

@@ -47,6 +47,9 @@ class Covariances:
     subject: Floats  # positive definite for normal and marginal outcomes
     cluster: Floats | None  # positive semidefinite; includes the random effect of treatment
     stratum: Floats | None  # (T, T), rank 1: shared by all units of a sequence
+    sd_ratio: float = 1.0
+    cluster_base: Floats | None = None  # (T, T), before loadings, sd_ratio and the random effect
+    effect_variance: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +107,7 @@ class Method:
     test: Test
     reml: bool
     structure: Structure | None  # for "mixed"
-    misspecified: bool  # the structure cannot represent the true covariance
+    misspecified: bool  # the user chose a structure that may not hold the true covariance
     working: Working
     correction: Correction
     summary: Summary | None  # for "post", "change" and "ancova"
@@ -158,6 +161,7 @@ class RandomExposure:
     histories: Floats | None  # (H, T) rows to resample
     entry_ages: Floats | None  # (H,) centred, resampled with the rows
     earlier_exposure: Floats | None  # (H,) cumulative exposure before entry
+    columns: tuple[int, ...] | None = None  # the model's regressors that are kept; None is all
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,6 @@
+"""`python -m longplan`."""
+
+from longplan.cli.main import main
+
+if __name__ == "__main__":
+    main()

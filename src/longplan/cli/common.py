@@ -1,0 +1,85 @@
+"""The arguments and the output that the subcommands share."""
+
+import json
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from longplan.errors import InputError
+from longplan.result import Result
+from longplan.study import trees
+from longplan.study.model import Study
+from longplan.study.text import read_tree, stream_tree
+
+StudyArgument = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML or JSON study file, or - for standard input.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
+CsvOption = Annotated[
+    str | None,
+    typer.Option("--csv", metavar="FILE", help="Write the rows as CSV; - is standard output."),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: SVG, PNG or PDF.")
+]
+NOption = Annotated[int | None, typer.Option("--n", help="Set the total n.")]
+EffectOption = Annotated[float | None, typer.Option("--effect", help="Set the effect.")]
+PowerOption = Annotated[float | None, typer.Option("--power", help="Set the target power.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a key, such as missing.dropout=0.2. KEY= removes it. May be repeated.",
+    ),
+]
+
+
+def load_study(
+    source: str,
+    settings: list[str] | None = None,
+    *,
+    n: int | None = None,
+    effect: float | None = None,
+    power: float | None = None,
+) -> Study:
+    """Read a study and apply the flags.
+
+    Where the flags would leave nothing to solve for, the file's power gives way, or else its n,
+    or else its effect.
+    """
+    if source == "-":
+        tree, folder = stream_tree(sys.stdin.buffer, "standard input"), Path()
+    else:
+        tree, folder = read_tree(source), Path(source).parent
+    flags = {"power": power, "n": n, "effect": effect}
+    changes = {key: value for key, value in flags.items() if value is not None}
+    changes |= dict(map(_setting, settings or ()))
+    tree = trees.with_changes(tree, changes)
+    if isinstance(tree.get("vary"), dict):
+        tree["vary"] = {key: values for key, values in tree["vary"].items() if key not in changes}
+    cluster = tree.get("cluster")
+    solves_size = isinstance(cluster, dict) and cluster.get("size") == "solve"
+    spare = [key for key in flags if key not in changes]
+    if 0 < len(spare) < len(flags) and all(key in tree for key in flags) and not solves_size:
+        del tree[spare[0]]
+    return Study(**trees.with_files_read(tree, folder))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError("--set", text, "Write KEY=VALUE, such as missing.dropout=0.2.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"] if value else None
+    except (ValueError, RecursionError):
+        return key, value  # text needs no quotes here
+
+
+def show(result: Result, *, as_json: bool) -> None:
+    """Print a result for a person or for a program."""
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)

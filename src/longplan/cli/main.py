@@ -1,0 +1,75 @@
+"""Finds the subcommand, runs it, and turns every expected ending into an exit code."""
+
+import importlib
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from longplan.errors import InputError
+from longplan.version import __version__
+
+COMMANDS = ("new", "solve", "simulate", "fit", "bounds")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"longplan {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """How many subjects, clusters and visits does a longitudinal study need?
+
+    Start with: longplan new parallel -o study.toml
+    """
+
+
+def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    for name in commands:
+        app.command(name)(importlib.import_module(f"longplan.cli.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 on success, 2 on bad input, 130 on Ctrl-C and 1 when output fails."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # Only the subcommand that was asked for is imported, which keeps start-up short.
+    asked = tuple(name for name in COMMANDS if [name] == arguments[:1])
+    try:
+        try:
+            build_app(asked or COMMANDS)(arguments, prog_name="longplan")
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except MemoryError:
+        print("Error: out of memory. Make the study or the file smaller.", file=sys.stderr)
+        sys.exit(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"Error: {error}", file=sys.stderr)
+        # Python flushes once more at exit, and would report the same fault again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

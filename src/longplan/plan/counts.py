@@ -1,0 +1,52 @@
+"""Whole numbers of units in each arm or sequence."""
+
+import numpy as np
+
+from longplan.arrays import Floats, Integers
+from longplan.errors import InputError
+from longplan.study.assigned import Armed, check_length
+from longplan.study.model import Study
+
+
+def split(total: int, shares: Floats) -> Integers:
+    """Split by largest remainders; a tie goes to the earlier arm."""
+    exact = total * shares
+    counts = np.floor(exact + 1e-9).astype(np.int64)
+    order = np.argsort(-np.round(exact - counts, 8), kind="stable")
+    counts[order[: total - counts.sum()]] += 1
+    return counts
+
+
+def fixed_counts(study: Study) -> Floats | None:
+    """Return the size of each fixed arm and 0 for the others, or None if none is fixed."""
+    design = study.design
+    if not isinstance(design, Armed) or design.fixed_n is None:
+        return None
+    fixed = design.fixed_n
+    return np.array([fixed.control or 0, *[fixed.treated or 0] * (design.arms - 1)], dtype=float)
+
+
+def stated_counts(study: Study, shares: Floats) -> Integers:
+    """Return the units (S,) of a study whose `n` is given."""
+    assert study.n is not None
+    fixed = fixed_counts(study)
+    if isinstance(study.n, tuple):
+        check_length("n", study.n, len(shares), "arm or sequence")
+        counts = np.array(study.n)
+        if fixed is not None and (counts != fixed)[fixed > 0].any():
+            raise InputError("n", study.n, "It contradicts design.fixed_n. Leave one of them out.")
+    elif fixed is None:
+        counts = split(study.n, shares)
+    else:
+        free = shares * (fixed == 0)
+        counts = fixed.astype(np.int64) + split(max(study.n - int(fixed.sum()), 0), free / free.sum())
+    if counts.min() < 1:
+        raise InputError("n", study.n, "That leaves an arm or sequence empty. Give more units.")
+    if study.cluster and study.cluster.sizes and len(study.cluster.sizes) != counts.sum():
+        fix = f"Give one size for each of the {counts.sum()} units in n."
+        raise InputError("cluster.sizes", study.cluster.sizes, fix)
+    if study.cluster and study.cluster.sizes and study.cluster.arms == "treated":
+        if max(study.cluster.sizes[: counts[0]]) > 1:
+            fix = "Control subjects stand alone: list a 1 for each of them first."
+            raise InputError("cluster.sizes", study.cluster.sizes, fix)
+    return counts

@@ -1,0 +1,111 @@
+"""Dropout, missed visits, and the patterns of visits that they leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longplan.arrays import Flags, Floats
+from longplan.errors import InputError
+from longplan.plan.covariance import per_visit
+from longplan.plan.model import Missingness, Plan
+from longplan.study.assigned import Armed, check_length
+from longplan.study.missing import DropoutByArm
+from longplan.study.model import Study
+
+_MOST_PATTERNS = 8192
+_MOST_CELLS = 20_000_000  # patterns × visits²
+
+
+def missingness(study: Study, sequences: int, visits: int) -> Missingness:
+    missing, key = study.missing, "missing.dropout"
+    stated = missing.dropout
+    if isinstance(stated, DropoutByArm):
+        if not isinstance(study.design, Armed) or sequences == 1:
+            fix = "This design has no control and treated arms. Give a number or a list."
+            raise InputError(key, stated.to_dict(), fix)
+        treated = _cumulative(stated.treated, visits, f"{key}.treated")
+        rows = [_cumulative(stated.control, visits, f"{key}.control"), *[treated] * (sequences - 1)]
+    elif isinstance(stated, tuple) and isinstance(stated[0], tuple):
+        check_length(key, stated, sequences, "arm or sequence")
+        rows = [_cumulative(row, visits, f"{key}[{index}]") for index, row in enumerate(stated)]
+    else:
+        rows = [_cumulative(stated, visits, key)] * sequences  # type: ignore[arg-type]
+    intermittent = per_visit(missing.intermittent, visits, "missing.intermittent")
+    if not isinstance(missing.intermittent, tuple):
+        intermittent[0] = 0
+    return Missingness(
+        dropout=np.array(rows),
+        intermittent=intermittent,
+        mar_strength=(missing.strength or 0.0) if missing.mechanism == "mar" else 0.0,
+    )
+
+
+def _cumulative(stated: float | tuple[float, ...], visits: int, key: str) -> Floats:
+    """A share d by the last visit gives 1 - (1 - d)^(j / (T - 1)) at visit j, or d if T = 1."""
+    shares = per_visit(stated, visits, key)
+    if not isinstance(stated, tuple) and visits > 1:
+        return 1 - (1 - stated) ** np.linspace(0, 1, visits)
+    if (np.diff(shares) < 0).any():
+        raise InputError(key, stated, "The shares are cumulative, so they may not fall.")
+    return shares
+
+
+def chance_seen(plan: Plan) -> Floats:
+    """Return scheduled × (1 - dropout) × (1 - intermittent), shape (S, T)."""
+    return plan.scheduled * (1 - plan.missingness.dropout) * (1 - plan.missingness.intermittent)
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    seen: Flags  # (K, T)
+    weights: Floats  # (K,) subjects with that pattern, for each subject enrolled
+
+
+def sampled_pattern_count(plan: Plan) -> int:
+    """Return how many patterns are sampled, or 0 if all are enumerated."""
+    visits, missable = len(plan.times), plan.missingness.intermittent > 0
+    most = min(_MOST_PATTERNS, _MOST_CELLS // visits**2)
+    leaving = np.diff(plan.missingness.dropout, prepend=0).any(axis=0)
+    count = (2.0 ** missable.cumsum()) @ np.append(leaving[1:], True)
+    cross_sectional = plan.clusters and plan.clusters.cross_sectional
+    return most if count > most and not cross_sectional else 0
+
+
+def patterns(plan: Plan, sequence: int) -> Patterns:
+    """Return the visits that a sequence's subjects are seen at, and in which shares."""
+    dropout, missed = plan.missingness.dropout[sequence], plan.missingness.intermittent
+    if not dropout.any() and not missed.any():
+        return Patterns(plan.scheduled[sequence][None], np.ones(1))
+    if plan.clusters and plan.clusters.cross_sectional:
+        seen, weights = np.eye(len(missed), dtype=bool), (1 - dropout) * (1 - missed)
+    elif count := sampled_pattern_count(plan):
+        seen, weights = _sampled(dropout, missed, count), np.full(count, 1 / count)
+    else:
+        seen, weights = _enumerated(dropout, missed)
+    seen = seen & plan.scheduled[sequence]
+    kept = seen.any(axis=1)
+    return Patterns(seen[kept], weights[kept])
+
+
+def _enumerated(dropout: Floats, missed: Floats) -> tuple[Flags, Floats]:
+    staying, chances = np.zeros((1, len(missed)), dtype=bool), np.ones(1)
+    seen, weights = [], []
+    for visit, leaving in enumerate(np.diff(dropout, prepend=0)):
+        if leaving:
+            seen.append(staying)
+            weights.append(leaving * chances)
+        attending = staying.copy()
+        attending[:, visit] = True
+        if missed[visit]:
+            attending = np.vstack([attending, staying])
+            chances = np.append(chances * (1 - missed[visit]), chances * missed[visit])
+        staying = attending
+    return np.vstack([*seen, staying]), np.concatenate([*weights, (1 - dropout[-1]) * chances])
+
+
+def _sampled(dropout: Floats, missed: Floats, count: int) -> Flags:
+    """Draw a seeded Latin hypercube, so that each visit has its stated share almost exactly."""
+    generator = np.random.default_rng(0)
+    grid = (np.arange(count) + 0.5) / count
+    uniforms = generator.permuted(np.tile(grid, (len(missed), 1)), axis=1).T
+    return (grid[:, None] > dropout) & (uniforms > missed)

@@ -1,0 +1,70 @@
+"""The `[analysis]` table."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from longplan.study.base import Section
+from longplan.study.values import Flag, Number, Text, Whole, between, rule
+
+
+def _df_form(value: Any) -> str:
+    return "<name>" if isinstance(value, str) else "<one>"
+
+
+class Analysis(Section):
+    """The model that will be fitted, and its test."""
+
+    label: Text | None = Field(None, description="A name for it in tables.")
+    model: Literal["mixed", "gee", "post", "change", "ancova"] | None = Field(
+        None,
+        description="A likelihood-based model, GEE, or a regression on each subject's means. "
+        "Default: `gee` for marginal binary and count outcomes, else `mixed`.",
+    )
+    covariance: (
+        Literal[
+            "random-intercept",
+            "random-slope",
+            "exchangeable",
+            "ar1",
+            "toeplitz",
+            "damped-exponential",
+            "partitioned",
+            "unstructured",
+        ]
+        | None
+    ) = Field(None, description="The structure that `mixed` fits. Default: the true one.")
+    heteroscedastic: Flag | None = Field(
+        None,
+        description="Fit a variance for each visit. Default: true for `unstructured` and when "
+        "`outcome.sd` is a list.",
+    )
+    reml: Flag | None = Field(
+        None, description="REML rather than ML. Default: true, but for `lrt` and `bootstrap`."
+    )
+    working: Literal["independence", "exchangeable", "ar1", "unstructured"] = Field(
+        "exchangeable", description="The working correlation of `gee`."
+    )
+    correction: Literal["kauermann-carroll", "mancl-derouen", "none"] = Field(
+        "kauermann-carroll", description="The small-sample correction of GEE's sandwich."
+    )
+    test: Literal["z", "t", "satterthwaite", "kenward-roger", "lrt", "bootstrap"] | None = Field(
+        None,
+        description="Default: `satterthwaite` for `mixed` on normal outcomes of assigned "
+        "designs, `t` for summaries and `gee`, else `z`.",
+    )
+    df: Annotated[
+        Annotated[Literal["units"], Tag("<name>")]
+        | Annotated[Number, rule(lambda df: df >= 1, "Give 1 or more."), Tag("<one>")],
+        Discriminator(_df_form),
+    ] = Field(
+        "units",
+        description="The df of `t`. `units` is n − the number of arms; n − 2 for wedges and "
+        "custom schedules; n − 1 for `exposure`.",
+    )
+    resamples: Annotated[Whole, between(19, 100_000)] = Field(
+        200, description="The resamples of `bootstrap`."
+    )
+    multiplicity: Literal["dunnett", "bonferroni", "none"] = Field(
+        "dunnett", description="With three or more arms: how `alpha` is held over the comparisons."
+    )

@@ -1,0 +1,84 @@
+"""The `[cluster]` table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from longplan import limits
+from longplan.errors import InputError
+from longplan.study.base import Section
+from longplan.study.outcome import RandomLine
+from longplan.study.values import (
+    Flag,
+    Fraction,
+    NotNegative,
+    Number,
+    Several,
+    Share,
+    Whole,
+    between,
+    rule,
+)
+
+Size = Annotated[Whole, between(1, limits.CLUSTER_SIZE)]
+
+
+def _size_form(value: Any) -> str:
+    return "<solve>" if value == "solve" else "<one>"
+
+
+class Cluster(Section):
+    """Subjects come in clusters, and `n` counts the clusters."""
+
+    size: (
+        Annotated[
+            Annotated[Size, Tag("<one>")] | Annotated[Literal["solve"], Tag("<solve>")],
+            Discriminator(_size_form),
+        ]
+        | None
+    ) = Field(
+        None,
+        description='Subjects in a cluster in each period. With `"solve"`, give n, effect and '
+        "power, and the size is solved for.",
+    )
+    sizes: Several[Size] | None = Field(
+        None, description="Instead of `size`: one for each cluster, in sequence order."
+    )
+    cv: Annotated[Number, rule(lambda cv: 0 <= cv <= 2, "Give SD ÷ mean, from 0 to 2.")] = Field(
+        0.0, description="The SD of the sizes over their mean, `size`. They are gamma-distributed."
+    )
+    sampling: Literal["cohort", "cross-sectional"] = Field(
+        "cohort", description="The same subjects throughout, or new ones in each period."
+    )
+    icc: Share | None = Field(
+        None,
+        description="The cluster's share of the variance within a period. `outcome.correlation` "
+        "then describes the subject's share only.",
+    )
+    cac: Fraction = Field(1.0, description="The cluster effect's correlation between periods.")
+    decay: Flag = Field(False, description="That correlation decays, as cac^|i−j|.")
+    random: RandomLine | None = Field(
+        None, description="Instead of `icc`, beside `outcome.random`: clusters' random effects."
+    )
+    effect_sd: NotNegative = Field(0.0, description="The SD of the effect between clusters.")
+    arms: Literal["all", "treated"] = Field(
+        "all",
+        description="With `treated`, only treated subjects are in clusters (therapy groups). "
+        "`n` then counts control subjects and treated groups, `design.allocation` is in "
+        "subjects, and the groups add variance to `sd`² so that `icc` is their share of the total.",
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.size is None) == (self.sizes is None):
+            fix = 'Give exactly one of size (a number, or "solve") and sizes.'
+            raise InputError("size", self.size, fix)
+        if self.sizes and self.cv:
+            raise InputError("cv", self.cv, "Leave it out when the sizes are listed.")
+        if (self.icc is None) == (self.random is None):
+            raise InputError("icc", self.icc, "Give exactly one of icc and random.")
+        if self.random and self.wrote("cac"):
+            raise InputError("cac", self.cac, "It goes with icc, not with random. Leave it out.")
+        if self.decay and not self.wrote("cac"):
+            raise InputError("cac", None, "With decay, give the correlation one period apart.")
+        return self

@@ -1,0 +1,113 @@
+"""A study file's bytes and text."""
+
+import codecs
+import json
+import math
+import os
+import re
+import tomllib
+from typing import Any, BinaryIO
+
+from longplan import limits
+from longplan.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_tree(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the tree in a TOML or JSON file."""
+    try:
+        with open(path, "rb") as file:
+            return stream_tree(file, str(path))
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        fix = f"It cannot be opened ({reason}). Check the name, or start one with `longplan new`."
+        raise InputError("study file", str(path), fix) from None
+
+
+def stream_tree(stream: BinaryIO, name: str) -> dict[str, Any]:
+    """Return the tree in a stream of TOML or JSON. Errors call it `name`."""
+    content = stream.read(limits.FILE_BYTES + 1)
+    if len(content) > limits.FILE_BYTES:
+        fix = f"It is over the limit of {limits.FILE_BYTES >> 20} MiB. Is it a study file?"
+        raise InputError("study file", name, fix)
+    text = _decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        if text.lstrip().startswith("{"):
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        if re.search(r"(?m)^[^#=\n.]*(?:\.[^#=\n.,]*){200}", text):
+            raise RecursionError  # the TOML parser takes quadratic time over such a key
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("study file", name, "It is nested too deeply to be a study.") from None
+    except ValueError as error:
+        raise InputError("study file", name, _syntax_fix(error, text)) from None
+
+
+def _decode(content: bytes, name: str) -> str:
+    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        fix = f"Line {line} is not UTF-8 or UTF-16 text. Save the file as UTF-8."
+        raise InputError("study file", name, fix) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"The key {key!r} stands twice")
+        table[key] = value
+    return table
+
+
+def _syntax_fix(error: ValueError, text: str) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    lines = text.split("\n")
+    line = lines[min(int(place[1]), len(lines)) - 1].strip()[:80] if place else ""
+    hints = (
+        (r"\d\s*%", "Write shares without a percent sign: 0.15 for 15%."),
+        (r"[“”‘’]", 'Use straight quotes: "text".'),
+        (r"=\s*-?\d+,\d+\s*(#|$)", "Use a decimal point: 0.5."),
+        (r"[=\[,]\s*-?\.\d", "Put a 0 before the point: 0.5."),
+        (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
+        (r"\bnull\b|\bNA\b", "Write nan where nothing is measured."),
+        (r"=\s*[A-Za-z]", 'Put text in quotes: kind = "parallel".'),
+    )
+    hint = next((hint for pattern, hint in hints if re.search(pattern, line)), "Correct it.")
+    return f"It is not valid TOML or JSON: {error}{f', in {line!r}' if line else ''}. {hint}"
+
+
+def tree_text(tree: dict[str, Any], *, as_json: bool) -> str:
+    """Return the text of a study file."""
+    if as_json:
+        return json.dumps(_swap_blanks(tree, None), indent=2, ensure_ascii=False) + "\n"
+    import tomli_w
+
+    text = tomli_w.dumps(_swap_blanks(tree, math.nan))
+    # A list of numbers reads better on one line. Text cannot match: its newlines are escaped.
+    return re.sub(r"\[\n((?: +[-+.\w]+,\n)+) *\]", lambda found: _one_line(found[1]), text)
+
+
+def _one_line(items: str) -> str:
+    return f"[{' '.join(items.split()).rstrip(',')}]"
+
+
+def _swap_blanks(value: Any, blank: float | None) -> Any:
+    """An unmeasured cell is null in JSON and nan in TOML."""
+    if isinstance(value, dict):
+        return {key: _swap_blanks(item, blank) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_swap_blanks(item, blank) for item in value]
+    return blank if value is None or (isinstance(value, float) and math.isnan(value)) else value
