@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +41,23 @@ def lean_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """A `lean_kernel` for other kernels alone. Python must not call it: it has no entry."""
     return _compile(function, _nrt=False, fastmath=_REORDER, no_cpython_wrapper=True)
+
+
+def chosen_by_type(versions: dict[type, Callable[..., Any]]) -> Callable[[Function], Function]:
+    """Let kernels call a stub, and get the version for its first argument's named tuple.
+
+    Each version is a plain function, compiled as an `inner_kernel` when it is first needed.
+    """
+
+    def register(stub: Function) -> Function:
+        def choose(first: Any, *rest: object) -> Callable[..., Any]:
+            return versions[first.instance_class]
+
+        options = {"_nrt": False, "fastmath": _REORDER, "error_model": "numpy"}
+        extending.overload(stub, jit_options=options, strict=False)(choose)
+        return stub
+
+    return register
 
 
 @contextmanager
