@@ -11,15 +11,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba import extending
 from numba.core import caching, event
+
+from longplan.kernels import linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_USUAL: dict[str, object] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered and fused, so that loops use vector instructions; NaN and infinity
 # keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz"}
+_LEAN = {**_USUAL, "_nrt": False, "fastmath": {"reassoc", "contract", "nsz"}}
 _RELATIVE_NAME = r"longplan\.kernels((?:\.\w+)*)"
 _IMPORT = re.compile(rf"^from {_RELATIVE_NAME} import (\([^)]*\)|.*)", re.MULTILINE)
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
@@ -27,7 +28,7 @@ _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and keep the machine code on disk."""
-    return _compile(function)
+    return _cached(function, _USUAL)
 
 
 def lean_kernel(function: Function) -> Function:
@@ -35,29 +36,22 @@ def lean_kernel(function: Function) -> Function:
 
     It compiles sooner and is much cheaper to call. It may take views, but not assign to slices.
     """
-    return _compile(function, _nrt=False, fastmath=_REORDER)
+    return _cached(function, _LEAN)
 
 
 def inner_kernel(function: Function) -> Function:
-    """A `lean_kernel` for other kernels alone. Python must not call it: it has no entry."""
-    return _compile(function, _nrt=False, fastmath=_REORDER, no_cpython_wrapper=True)
+    """A `lean_kernel` that only other kernels call."""
+    return cast(Function, linking.callee(function, _LEAN))
 
 
 def chosen_by_type(versions: dict[type, Callable[..., Any]]) -> Callable[[Function], Function]:
-    """Let kernels call a stub, and get the version for its first argument's named tuple.
+    """Make a stub an `inner_kernel` that runs the version for its first argument's named tuple."""
 
-    Each version is a plain function, compiled as an `inner_kernel` when it is first needed.
-    """
+    def decorate(stub: Function) -> Function:
+        stub.versions = versions  # type: ignore[attr-defined]
+        return inner_kernel(stub)
 
-    def register(stub: Function) -> Function:
-        def choose(first: Any, *rest: object) -> Callable[..., Any]:
-            return versions[first.instance_class]
-
-        options = {"_nrt": False, "fastmath": _REORDER, "error_model": "numpy"}
-        extending.overload(stub, jit_options=options, strict=False)(choose)
-        return stub
-
-    return register
+    return decorate
 
 
 @contextmanager
@@ -67,10 +61,8 @@ def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _compile(function: Function, **options: object) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+def _cached(function: Function, options: dict[str, object]) -> Function:
+    compiled = linking.entry(function, options)
     # With no folder to write in, numba raises; each process then compiles for itself.
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

@@ -52,9 +52,8 @@ class MixedModel:
 
     def analyse(self, data: Summaries, generator: np.random.Generator) -> Fits:
         test, frame = self._method.test, self._frame
-        by_ratio = test in ("lrt", "bootstrap")
-        likelihood, estimates = self._fit(data, null=by_ratio)
-        wald = fitting.wald(likelihood, data, self._kinds, estimates, test)
+        estimates = self._fit(data)
+        wald = estimates.wald()
         df = np.full(len(estimates.status), self._stated_df if test == "t" else np.inf)
         p_value = None
         if test == "lrt":
@@ -71,8 +70,8 @@ class MixedModel:
         estimate, se = frame.margin + stretch * wald.effects[:, 0], stretch * wald.se()[:, 0]
         return Fits(estimate=estimate, se=se, df=df, status=estimates.status, p_value=p_value)
 
-    def _fit(self, data: Summaries, *, null: bool) -> tuple[Likelihood, fitting.Estimates]:
-        mapping, reml = self._frame.mapping, self._method.reml and not null
+    def _fit(self, data: Summaries) -> fitting.Estimates:
+        mapping, reml = self._frame.mapping, self._method.reml
         likelihood: Likelihood
         if self.reduced:
             likelihood = reduced_likelihood(
@@ -89,10 +88,8 @@ class MixedModel:
                 reml=reml,
                 within=self._within,
             )
-        rows = self._frame.rows
-        return likelihood, fitting.fit(
-            likelihood, data, self._kinds, self._start, rows=rows, null=null
-        )
+        rows, test = self._frame.rows, self._method.test
+        return fitting.fit(likelihood, data, self._kinds, self._start, rows=rows, test=test)
 
     def _bootstrap(
         self, data: Summaries, estimates: fitting.Estimates, generator: np.random.Generator
@@ -114,7 +111,7 @@ class MixedModel:
             for done in range(0, resamples, batch):
                 copies = repeat(data, replicate, min(batch, resamples - done))
                 draw_outcomes(copies, self._layout, null, generator)
-                ratios = _ratio(self._fit(copies, null=True)[1])
+                ratios = _ratio(self._fit(copies))
                 larger += int(np.count_nonzero(ratios >= observed[replicate]))
                 fitted += int(np.count_nonzero(ratios >= 0))
             p_values[replicate] = larger / fitted

@@ -26,24 +26,34 @@ FULL, NULL = range(2)  # the model with the tested effects, and the one without
 
 
 class Estimates(NamedTuple):
-    """A failed fit has NaN for its effects, their covariance and its deviances."""
+    """A failed fit has NaN for its effects, their variances and its deviances."""
 
     effects: Floats  # (R, rows)
     covariances: Floats  # (R, rows, rows)
+    spreads: Floats  # (R, q + 1, rows, rows), or empty
+    inflations: Floats  # (R, rows, rows), or empty
     scales: Floats  # (R,) the residual variance
     deviances: Floats  # (models, R)
     points: Floats  # (models, R, q)
     status: Integers  # (R,)
 
+    def wald(self) -> Wald:
+        spreads = self.spreads if len(self.spreads) else None
+        adjusted = self.covariances + self.inflations if len(self.inflations) else None
+        return Wald(self.effects, self.covariances, spreads, adjusted)
+
 
 def fit(
-    model: Likelihood, data: Summaries, kinds: Integers, start: Floats, *, rows: int, null: bool
+    model: Likelihood, data: Summaries, kinds: Integers, start: Floats, *, rows: int, test: str
 ) -> Estimates:
-    """Maximise each data set's likelihood, and if `null` also that without the tested effects."""
-    replicates, models = len(data.first_group) - 1, 2 if null else 1
+    """Maximise each data set's likelihood, and find whatever else the `test` needs."""
+    replicates, models = len(data.first_group) - 1, 2 if test in ("lrt", "bootstrap") else 1
+    spread = test in ("satterthwaite", "kenward-roger")
     estimates = Estimates(
         effects=np.empty((replicates, rows)),
         covariances=np.zeros((replicates, rows, rows)),
+        spreads=np.zeros((replicates * spread, len(kinds) + 1, rows, rows)),
+        inflations=np.zeros((replicates * (test == "kenward-roger"), rows, rows)),
         scales=np.empty(replicates),
         deviances=np.empty((models, replicates)),
         points=np.zeros((models, replicates, len(kinds))),
@@ -53,32 +63,15 @@ def fit(
     return estimates
 
 
-def wald(
-    model: Likelihood, data: Summaries, kinds: Integers, estimates: Estimates, test: str
-) -> Wald:
-    """Return what a Wald test needs, with "satterthwaite" or "kenward-roger" or neither."""
-    effects, covariances = estimates.effects, estimates.covariances
-    if test not in ("satterthwaite", "kenward-roger"):
-        return Wald(effects, covariances, None, None)
-    spreads = np.zeros((len(effects), len(kinds) + 1, *covariances.shape[1:]))
-    arguments = (model, data, new_search(kinds), estimates.points[FULL], covariances, spreads)
-    if test == "satterthwaite":
-        satterthwaite(*arguments)
-        return Wald(effects, covariances, spreads, None)
-    inflations = np.zeros_like(covariances)
-    kenward_roger(*arguments, inflations)
-    return Wald(effects, covariances, spreads, covariances + inflations)
-
-
 @lean_kernel
 def _fit(
     model: Likelihood, data: Summaries, search: Search, start: Floats, estimates: Estimates
 ) -> None:
-    effects, covariances, scales, deviances, points, statuses = estimates
+    effects, covariances, spreads, inflations, scales, deviances, points, statuses = estimates
     point, swept = search.vectors[POINT], model.swept
     columns, rows = len(swept) - 1, effects.shape[1]
     for replicate in range(len(effects)):
-        status = NOT_ESTIMABLE
+        status, covariance = NOT_ESTIMABLE, covariances[replicate]
         for which in range(len(deviances)):
             warm = status == CONVERGED
             if not warm:
@@ -93,14 +86,19 @@ def _fit(
                 status = outcome
             if which == FULL:
                 scales[replicate] = swept[-1, -1] / model.totals[DF]
-                add_covariance(swept, scales[replicate], covariances[replicate])
+                add_covariance(swept, scales[replicate], covariance)
                 for a in range(rows):
                     effects[replicate, a] = swept[-1, columns - rows + a]
-                    if covariances[replicate, a, a] == 0.0:
+                    if covariance[a, a] == 0.0:
                         status = NOT_ESTIMABLE
             if status >= NOT_CONVERGED:
-                for a in range(rows):
-                    effects[replicate, a] = covariances[replicate, a, a] = math.nan
-                deviances[FULL, replicate] = deviances[-1, replicate] = math.nan
                 break
         statuses[replicate] = status
+        if status >= NOT_CONVERGED:
+            for a in range(rows):
+                effects[replicate, a] = covariance[a, a] = math.nan
+            deviances[FULL, replicate] = deviances[-1, replicate] = math.nan
+        elif len(inflations):
+            kenward_roger(model, search, covariance, spreads[replicate], inflations[replicate])
+        elif len(spreads):
+            satterthwaite(model, search, covariance, spreads[replicate])

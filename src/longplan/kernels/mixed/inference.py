@@ -22,8 +22,11 @@ from longplan.kernels.mixed.search import (
     STEP,
     TRIAL,
     TRIAL_GRADIENT,
+    TRIES,
     Search,
     expected_information,
+    first_step,
+    next_step,
     objective,
     whiten,
 )
@@ -46,65 +49,45 @@ def _add(source: Floats, factor: float, total: Floats) -> None:
             total[a, b] += factor * source[a, b]
 
 
-@lean_kernel
-def satterthwaite(
-    model: Likelihood,
-    data: Summaries,
-    search: Search,
-    points: Floats,
-    covariances: Floats,
-    spreads: Floats,
-) -> None:
-    """Fill zeroed spreads (R, q + 1, rows, rows) from the observed Hessian, as lmerTest does.
+@inner_kernel
+def satterthwaite(model: Likelihood, search: Search, covariance: Floats, spread: Floats) -> None:
+    """Fill a zeroed spread (q + 1, rows, rows) from the observed Hessian, as lmerTest does.
 
-    points (R, q) and covariances (R, rows, rows) are the fits'; NaN marks a failed one.
-    The Hessian is a forward difference of the exact gradient.
+    The search has just ended, with Φ in `covariance`. The Hessian is a forward difference of the
+    exact gradient.
     """
     kinds, vectors, matrices = search
     size, columns, hessian = len(kinds), len(model.swept) - 1, matrices[CURVATURE]
-    for replicate in range(len(points)):
-        covariance, spread = covariances[replicate], spreads[replicate]
-        if math.isnan(covariance[0, 0]):
-            continue
-        prepare(model, data, replicate, vectors[POINT])
-        for i in range(size):
-            vectors[POINT, i] = vectors[TRIAL, i] = points[replicate, i]
-        objective(model, search, columns, POINT)
-        df = model.totals[DF]
-        for i in range(size):
-            step = taken = 1e-6 * (abs(vectors[POINT, i]) + 0.05)
-            for _ in range(6):
-                vectors[TRIAL, i], taken = vectors[POINT, i] + step, step
-                valid = not math.isnan(objective(model, search, columns, TRIAL))
-                vectors[SCALE, i] = abs(vectors[TRIAL_GRADIENT, i] - vectors[GRADIENT, i]) / step
-                if valid and vectors[SCALE, i] * step * step < 1e-7:
-                    break
-                step = 1e-4 / math.sqrt(vectors[SCALE, i]) if valid else 0.01 * step
-            vectors[TRIAL, i] = vectors[POINT, i]
-            vectors[SCALE, i] += 1.0  # a direction with a standard error of 1,000 is flat too
+    point, trial, scale, df = vectors[POINT], vectors[TRIAL], vectors[SCALE], model.totals[DF]
+    for i in range(size):
+        trial[i] = point[i]
+    for i in range(size):
+        step = taken = first_step(point[i])
+        for _ in range(TRIES):
+            trial[i], taken = point[i] + step, step
+            deviance = objective(model, search, columns, TRIAL)
             for j in range(size):
-                hessian[i, j] = (vectors[TRIAL_GRADIENT, j] - vectors[GRADIENT, j]) / taken
-            add_covariance(model.swept, model.swept[-1, -1] / df / taken, spread[i])
-            _add(covariance, -1.0 / taken, spread[i])
-        whiten(hessian, vectors[SCALE], size, True)
-        for i in range(size - 1, -1, -1):  # the parameters' covariance is 2 inv(Hessian) = 2 U'U
-            _add(spread[i], math.sqrt(2.0) * hessian[i, i] - 1.0, spread[i])
-            for j in range(i):
-                _add(spread[j], math.sqrt(2.0) * hessian[i, j], spread[i])
-        _add(covariance, math.sqrt(2.0 / df), spread[size])
+                hessian[i, j] = (vectors[TRIAL_GRADIENT, j] - vectors[GRADIENT, j]) / step
+            step = next_step(step, deviance, abs(hessian[i, i]))
+            if step == taken:
+                break
+        trial[i] = point[i]
+        scale[i] = abs(hessian[i, i]) + 1.0  # a direction with an SE of 1,000 is flat too
+        add_covariance(model.swept, model.swept[-1, -1] / df / taken, spread[i])
+        _add(covariance, -1.0 / taken, spread[i])
+    whiten(hessian, scale, size, True)
+    for i in range(size - 1, -1, -1):  # the parameters' covariance is 2 inv(Hessian) = 2 U'U
+        _add(spread[i], math.sqrt(2.0) * hessian[i, i] - 1.0, spread[i])
+        for j in range(i):
+            _add(spread[j], math.sqrt(2.0) * hessian[i, j], spread[i])
+    _add(covariance, math.sqrt(2.0 / df), spread[size])
 
 
-@lean_kernel
+@inner_kernel
 def kenward_roger(
-    model: Likelihood,
-    data: Summaries,
-    search: Search,
-    points: Floats,
-    covariances: Floats,
-    spreads: Floats,
-    inflations: Floats,
+    model: Likelihood, search: Search, covariance: Floats, spread: Floats, inflation: Floats
 ) -> None:
-    """Fill zeroed spreads from the expected information, and inflations (R, rows, rows).
+    """Fill a zeroed spread from the expected information, and an inflation (rows, rows) of Φ.
 
     Kenward and Roger's 2 Φ Σ W_ij (Q_ij - P_i Φ P_j) Φ is minus the sum of Φ's second
     derivatives along the spread's directions, when V moves on its tangent. As in pbkrtest, the
@@ -112,35 +95,26 @@ def kenward_roger(
     """
     kinds, vectors, matrices = search
     size, columns, root = len(kinds), len(model.swept) - 1, matrices[CURVATURE]
-    natural, shift = vectors[NATURAL], vectors[SHIFT]
-    for replicate in range(len(points)):
-        covariance, spread = covariances[replicate], spreads[replicate]
-        if math.isnan(covariance[0, 0]):
-            continue
-        prepare(model, data, replicate, vectors[POINT])
-        for i in range(size):
-            vectors[POINT, i] = points[replicate, i]
-        df = expected_information(model, search, columns, DETERMINANTS)
-        whiten(root, vectors[SCALE], size, True)
-        evaluate(model, natural, shift, columns, DETERMINANTS, vectors[STEP])
-        scale = model.swept[-1, -1] / df
-        for i in range(size):
-            longest = rescaling = 0.0
+    shift, scale = vectors[SHIFT], model.swept[-1, -1] / model.totals[DF]
+    df = expected_information(model, search, columns, DETERMINANTS)
+    whiten(root, vectors[SCALE], size, True)
+    for i in range(size):
+        longest = rescaling = 0.0
+        for j in range(i + 1):
+            longest = max(longest, root[i, j] * root[i, j] * vectors[SCALE, j])
+            rescaling += math.sqrt(2.0) * root[i, j] * vectors[BASE, j] / df
+        step = 0.01 / math.sqrt(max(1.0, 0.01 * longest))
+        for side in range(-1, 2, 2):
             for j in range(i + 1):
-                longest = max(longest, root[i, j] * root[i, j] * vectors[SCALE, j])
-                rescaling += math.sqrt(2.0) * root[i, j] * vectors[BASE, j] / df
-            step = 0.01 / math.sqrt(max(1.0, 0.01 * longest))
-            for side in range(-1, 2, 2):
-                for j in range(i + 1):
-                    shift[j] = side * step * math.sqrt(2.0) * root[i, j]
-                evaluate(model, natural, shift, columns, DETERMINANTS, vectors[STEP])
-                add_covariance(model.swept, side * scale / (2.0 * step), spread[i])
-                add_covariance(model.swept, -scale / (step * step), inflations[replicate])
-                _add(covariance, 1.0 / (step * step), inflations[replicate])
-            _add(covariance, -rescaling, spread[i])
-        for j in range(size):
-            shift[j] = 0.0
-        _add(covariance, math.sqrt(2.0 / df), spread[size])
+                shift[j] = side * step * math.sqrt(2.0) * root[i, j]
+            evaluate(model, vectors[NATURAL], shift, columns, DETERMINANTS, vectors[STEP])
+            add_covariance(model.swept, side * scale / (2.0 * step), spread[i])
+            add_covariance(model.swept, -scale / (step * step), inflation)
+            _add(covariance, 1.0 / (step * step), inflation)
+        _add(covariance, -rescaling, spread[i])
+    for j in range(size):
+        shift[j] = 0.0
+    _add(covariance, math.sqrt(2.0 / df), spread[size])
 
 
 @lean_kernel

@@ -172,11 +172,11 @@ def _fit(model: General, tables: Tables, points: Points, factor: Floats, test: s
             "few visits or clusters, or two visits are never seen together. Try a simpler one."
         )
     columns, unit = len(factor) - 1, factor[-1, -1]
-    estimates = fitting.fit(model, model.data, tables.kinds, tables.start, rows=columns, null=False)
+    estimates = fitting.fit(model, model.data, tables.kinds, tables.start, rows=columns, test=test)
     if (status := int(estimates.status[0])) >= NOT_CONVERGED:
         raise UnfitError(_FAILURES[status])
     back = np.linalg.inv(factor[:-1, :-1])
-    wald = fitting.wald(model, model.data, tables.kinds, estimates, test).of(unit * back)
+    wald = estimates.wald().of(unit * back)
     wald.effects[0] += back @ factor[:-1, -1]
     logs = np.log(np.abs(np.diag(factor)))
     stretch = len(points.visit) * logs[-1] + model.reml * (logs[:-1] - logs[-1]).sum()

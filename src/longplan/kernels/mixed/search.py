@@ -19,6 +19,7 @@ _FLAT = 1e-6  # share of a parameter's information below which a direction is no
 _NEAR_BOUNDARY = 0.05
 _NO_RESIDUAL = 300.0  # an SD this many times the residual's puts the residual on its boundary
 _ITERATIONS = 300
+TRIES = 6  # at the step of a finite difference
 
 # Rows of `Search.vectors`. SLOPES takes two; BASE and SCALE come from `expected_information`.
 POINT, GRADIENT, TRIAL, TRIAL_GRADIENT, STEP, NATURAL, SHIFT, BASE, SCALE, SLOPES = range(10)
@@ -51,6 +52,19 @@ def objective(model: Likelihood, search: Search, columns: int, at: int) -> float
 
 
 @inner_kernel
+def first_step(value: float) -> float:
+    return 1e-6 * (abs(value) + 0.05)
+
+
+@inner_kernel
+def next_step(step: float, deviance: float, curvature: float) -> float:
+    """Return a difference's step again if it was a sliver of a standard error, else a shorter."""
+    if math.isnan(deviance):
+        return 0.01 * step
+    return step if curvature * step * step < 1e-7 else 1e-4 / math.sqrt(curvature)
+
+
+@inner_kernel
 def expected_information(model: Likelihood, search: Search, columns: int, target: int) -> float:
     """Write tr(P V_i P V_j) - t_i t_j / df in CURVATURE, for the natural parameters at POINT.
 
@@ -65,14 +79,14 @@ def expected_information(model: Likelihood, search: Search, columns: int, target
     evaluate(model, natural, shift, columns, target, base)
     df = model.totals[DF]
     for i in range(len(kinds)):
-        step = 1e-6 * (abs(natural[i]) + 0.05)
-        for _ in range(6):
+        step = first_step(natural[i])
+        for _ in range(TRIES):
             shift[i] = step
-            valid = not math.isnan(evaluate(model, natural, shift, columns, target, moved))
+            deviance = evaluate(model, natural, shift, columns, target, moved)
             vectors[SCALE, i] = abs(base[i] - moved[i]) / step
-            if valid and vectors[SCALE, i] * step * step < 1e-7:  # a sliver of a standard error
+            step = next_step(step, deviance, vectors[SCALE, i])
+            if step == shift[i]:
                 break
-            step = 1e-4 / math.sqrt(vectors[SCALE, i]) if valid else 0.01 * step
         for j in range(len(kinds)):
             information[i, j] = (base[j] - moved[j]) / shift[i] - base[i] * base[j] / df
         shift[i] = 0.0
