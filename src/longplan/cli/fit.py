@@ -1,0 +1,157 @@
+"""`longplan fit`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from longplan.cli.common import ForceOption, JsonOption, PlotOption, show
+from longplan.errors import InputError
+from longplan.files import check_target
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="CSV, TSV, Excel, SPSS, Stata or SAS; - is stdin.")
+    ],
+    study: Annotated[Path | None, _option("FILE", "Write a study with the estimates.")] = None,
+    plot: PlotOption = None,
+    formula: Annotated[str | None, _option("TEXT", 'Such as "y ~ baseline + week * arm".')] = None,
+    subject: Annotated[str | None, _option("COLUMN", "Who was measured.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "When: numbers, labels or dates.")] = None,
+    outcome: Annotated[
+        str | None, _option("COLUMN", "What was measured; in a wide file, its columns' stem.")
+    ] = None,
+    arm: Annotated[str | None, _option("COLUMN", "The treatment group, or none.")] = None,
+    control: Annotated[str | None, _option("LABEL", "The control arm.")] = None,
+    baseline: Annotated[str | None, _option("COLUMN", "A baseline covariate, or none.")] = None,
+    cluster: Annotated[str | None, _option("COLUMN", "The school, clinic or the like.")] = None,
+    exposure: Annotated[str | None, _option("COLUMN", "A 0/1 exposure that changes.")] = None,
+    correlate: Annotated[
+        str | None, _option("COLUMN", "A second measure, to correlate with the outcome.")
+    ] = None,
+    family: Annotated[str | None, _option("NAME", "normal, binary or count.")] = None,
+    model: Annotated[str | None, _option("NAME", "mixed or gee.")] = None,
+    covariance: Annotated[
+        str | None,
+        _option(
+            "NAME",
+            "random-intercept, random-slope, exchangeable, ar1, toeplitz, damped-exponential or "
+            "unstructured. Default: the lowest AIC.",
+        ),
+    ] = None,
+    heteroscedastic: Annotated[
+        bool | None, typer.Option(help="Fit a variance for each visit.", show_default=False)
+    ] = None,
+    working: Annotated[
+        str | None, _option("NAME", "For GEE: independence, exchangeable, ar1 or unstructured.")
+    ] = None,
+    correction: Annotated[
+        str | None, _option("NAME", "For GEE: kauermann-carroll, mancl-derouen or none.")
+    ] = None,
+    reml: Annotated[
+        bool | None, typer.Option("--reml/--ml", help="The likelihood.", show_default=False)
+    ] = None,
+    test: Annotated[
+        str | None, _option("NAME", "satterthwaite, kenward-roger, t, z, lrt or bootstrap.")
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Compare structures even with --covariance.")
+    ] = False,
+    resamples: Annotated[int, typer.Option(help="Of the bootstrap.")] = 200,
+    seed: Annotated[int | None, _option("INTEGER", "Of the bootstrap.")] = None,
+    missing: Annotated[
+        list[str] | None, _option("CODE", "A code for a missing value, or none. May be repeated.")
+    ] = None,
+    visit: Annotated[
+        list[str] | None, _option("LABEL=TIME", "The time of a visit. May be repeated.")
+    ] = None,
+    duplicates: Annotated[
+        str | None, _option("RULE", "For two rows of one visit: first, last or mean.")
+    ] = None,
+    dates: Annotated[str | None, _option("ORDER", "day-first or month-first.")] = None,
+    decimal: Annotated[str | None, _option("MARK", 'The decimal mark: "." or ",".')] = None,
+    encoding: Annotated[str | None, _option("NAME", "The text encoding, such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None,
+    as_json: JsonOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Estimate variances, correlations and dropout from an earlier study's data."""
+    from longplan.pilot.api import fit
+    from longplan.tables.limits import MOST_BYTES
+    from longplan.tables.source import Upload
+
+    _check_outputs(file, {"study": study, "plot": plot}, force)
+    result = fit(
+        Upload("standard input", sys.stdin.buffer.read(MOST_BYTES + 1)) if file == "-" else file,
+        formula,
+        subject=subject,
+        time=time,
+        outcome=outcome,
+        arm=arm,
+        control=control,
+        baseline=baseline,
+        cluster=cluster,
+        exposure=exposure,
+        correlate=correlate,
+        family=family,
+        model=model,
+        covariance=covariance,
+        heteroscedastic=heteroscedastic,
+        working=working,
+        correction=correction,
+        reml=reml,
+        test=test,
+        compare=compare,
+        resamples=resamples,
+        seed=seed,
+        missing=missing,
+        visits=dict(map(_visit, visit or ())),
+        duplicates=duplicates,
+        dates=dates,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    show(result, as_json=as_json)
+    if study:
+        result.save_study(study, overwrite=force)
+        print(f"\nWrote {study}. Next: longplan solve {study} --effect EFFECT", file=sys.stderr)
+    if plot:
+        _save_plot(result, plot, force)
+
+
+def _check_outputs(file: str, outputs: dict[str, Path | None], force: bool) -> None:
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        if os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file):
+            fix = "That is the data file, which is never written to. Choose another name."
+            raise InputError(name, str(path), fix)
+        check_target(path, overwrite=force, field=name)
+    if outputs["study"] and outputs["study"] == outputs["plot"]:
+        raise InputError("plot", str(outputs["plot"]), "That is the study's name. Choose another.")
+
+
+def _visit(text: str) -> tuple[str, float]:
+    label, _, time = text.rpartition("=")
+    try:
+        if label.strip():
+            return label, float(time)
+    except ValueError:
+        pass
+    raise InputError("--visit", text, 'Write LABEL=TIME, such as "End of treatment=12".')
+
+
+def _save_plot(result: Any, plot: Path, force: bool) -> None:
+    from longplan.files import replacing
+    from longplan.present.pilot_plots import diagnostics_figure
+
+    with replacing(plot, overwrite=force, field="plot") as temporary:
+        diagnostics_figure(result).savefig(temporary)

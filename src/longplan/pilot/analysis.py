@@ -1,0 +1,73 @@
+"""Everything that is computed from the observations, before it is put into words."""
+
+import secrets
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from longplan.errors import InputError
+from longplan.pilot.comparison import Candidate, compare
+from longplan.pilot.diagnostics import Diagnostics, diagnose
+from longplan.pilot.likelihood import Bootstrap, slope_test, term_tests
+from longplan.pilot.models import Estimate, FitError, Model, Rows, estimate, settle
+from longplan.pilot.observations import Observations
+from longplan.pilot.request import LIKELIHOOD_TESTS, ModelRequest
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Analysis:
+    source: str  # the file's name
+    data: Observations
+    model: Model
+    fit: Estimate
+    is_chosen: bool  # whether AIC picked the structure
+    candidates: list[Candidate]
+    tests: list[dict[str, Any]]
+    seed: int | None
+    diagnostics: Diagnostics
+
+
+def analyse(source: str, data: Observations, request: ModelRequest) -> Analysis:
+    model = settle(request, data)
+    is_chosen = model.is_linear and request.covariance is None
+    candidates = compare(model, data) if is_chosen or request.compare else []
+    if is_chosen and candidates[0].fit:
+        model = replace(candidates[0].model, test=model.test)
+    seed = bootstrap = None
+    if model.test == "bootstrap":
+        seed = secrets.randbits(32) if request.seed is None else request.seed
+        bootstrap = Bootstrap(request.resamples, np.random.default_rng(seed))
+    try:
+        fit = estimate(model, Rows.of(data))
+        tests = term_tests(model, data, bootstrap) if model.test in LIKELIHOOD_TESTS else []
+        fitted = {candidate.model.structure for candidate in candidates if candidate.fit}
+        is_asked = model.structure == "random-slope" and model.test in LIKELIHOOD_TESTS
+        if is_asked or fitted >= {"random-intercept", "random-slope"}:
+            tests.append(slope_test(model, data, bootstrap))
+    except FitError as error:
+        option = "working" if model.kind == "gee" else "covariance"
+        fix = f"The model could not be fitted. {error} Try a simpler --{option} or --formula."
+        raise InputError(option, model.structure, fix) from None
+    if model.test == "t":
+        fit = replace(fit, df=np.full(len(fit.coef), float(_unit_df(data))))
+    return Analysis(
+        source=source,
+        data=data,
+        model=model,
+        fit=fit,
+        is_chosen=is_chosen,
+        candidates=candidates,
+        tests=tests,
+        seed=seed,
+        diagnostics=diagnose(model, fit, data),
+    )
+
+
+def _unit_df(data: Observations) -> int:
+    """Return the independent units less the coefficients that are constant within each."""
+    units = int(data.unit.max()) + 1
+    example = np.zeros(units, np.int64)
+    example[data.unit] = np.arange(len(data.unit))
+    between = sum(np.array_equal(x, x[example][data.unit]) for x in data.design.matrix.T)
+    return max(units - between, 1)

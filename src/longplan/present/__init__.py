@@ -1,0 +1,1 @@
+"""Plots, protocol text and reports of results."""
