@@ -86,7 +86,9 @@ def compile_correlations(study: Study) -> CorrelationPlan:
     return CorrelationPlan(
         start=start,
         direction=direction,
-        x_correlation=correlation_matrix(design.x_correlation or 0.0, times, "design.x_correlation"),
+        x_correlation=correlation_matrix(
+            design.x_correlation or 0.0, times, "design.x_correlation"
+        ),
         y_correlation=correlation_matrix(
             design.y_correlation or 0.0, y_times, "design.y_correlation"
         ),

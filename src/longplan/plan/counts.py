@@ -39,7 +39,9 @@ def stated_counts(study: Study, shares: Floats) -> Integers:
         counts = split(study.n, shares)
     else:
         free = shares * (fixed == 0)
-        counts = fixed.astype(np.int64) + split(max(study.n - int(fixed.sum()), 0), free / free.sum())
+        counts = fixed.astype(np.int64) + split(
+            max(study.n - int(fixed.sum()), 0), free / free.sum()
+        )
     if counts.min() < 1:
         raise InputError("n", study.n, "That leaves an arm or sequence empty. Give more units.")
     if study.cluster and study.cluster.sizes and len(study.cluster.sizes) != counts.sum():

@@ -83,7 +83,9 @@ def _subject_correlation(study: Study, outcome: Outcome, schedule: Schedule) -> 
         fix = "Give the correlation between a subject's visits, such as 0.5."
         raise InputError("outcome.correlation", None, fix)
     pre_visits = schedule.pre_visits if isinstance(study.design, PrePost) else None
-    return correlation_matrix(outcome.correlation, schedule.times, "outcome.correlation", pre_visits)
+    return correlation_matrix(
+        outcome.correlation, schedule.times, "outcome.correlation", pre_visits
+    )
 
 
 def _split_by_icc(cluster: Cluster, total: Floats, sds: Floats) -> tuple[Floats, Floats]:

@@ -146,7 +146,9 @@ def moment_designs(exposure: RandomExposure) -> Floats:
     shifts = (-exposure.entry_sd, exposure.entry_sd) if exposure.entry_sd else (0.0,)
     designs = np.vstack([_designs(exposure, rows, ages + by, earlier, constant) for by in shifts])
     if len(designs) > 2 * designs[0].size:  # a long pilot: the R of a QR has the same moments
-        designs = np.linalg.qr(designs.reshape(len(designs), -1), "r").reshape(-1, *designs[0].shape)
+        designs = np.linalg.qr(designs.reshape(len(designs), -1), "r").reshape(
+            -1, *designs[0].shape
+        )
     return designs * np.sqrt(weight / len(shifts))
 
 

@@ -21,7 +21,9 @@ def stated_hypothesis(study: Study, pointing: float, *, joint: bool) -> Hypothes
     """Return the study's test. One side defaults to the sign of `pointing`."""
     for key, usual in (("sides", 2), ("margin", 0), ("equivalence", None)) if joint else ():
         if getattr(study, key) != usual:
-            raise InputError(key, getattr(study, key), "A joint test does not take it. Leave it out.")
+            raise InputError(
+                key, getattr(study, key), "A joint test does not take it. Leave it out."
+            )
     direction: Literal["two-sided", "greater", "less"] = "two-sided"
     if study.sides == 1 and not study.equivalence:
         if study.margin and not study.alternative:

@@ -43,7 +43,9 @@ def compile_method(
     else:
         summary = _summary(study, schedule, model, path)
     design = study.design
-    lost_df = design.arms if isinstance(design, Armed) else 2 if isinstance(design, Sequenced) else 1
+    lost_df = (
+        design.arms if isinstance(design, Armed) else 2 if isinstance(design, Sequenced) else 1
+    )
     if summary:
         lost_df += (model == "ancova") + (outcome.covariate is not None)
     holds_all = structure == Structure(subject="unstructured", heteroscedastic=True)

@@ -229,7 +229,8 @@ class SteppedWedge(Sequenced):
         "last may be 0. Default: all 1.",
     )
     shape: PerVisit[Number] = Field(
-        (1.0,), description="Multipliers of the effect by period since the switch. The last repeats."
+        (1.0,),
+        description="Multipliers of the effect by period since the switch. The last repeats.",
     )
     transition: Periods = Field(
         0,

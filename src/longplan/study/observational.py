@@ -149,7 +149,9 @@ class Correlations(Section):
         by_contrast = self.hypothesis == "contrast"
         if isinstance(self.rho, tuple):
             if not by_contrast:
-                raise InputError("rho", self.rho, 'Give one number, or use hypothesis = "contrast".')
+                raise InputError(
+                    "rho", self.rho, 'Give one number, or use hypothesis = "contrast".'
+                )
             check_length("rho", self.rho, self.visits, "visit")
         if (self.contrast is None) == by_contrast:
             fix = 'Rows of weights go with hypothesis = "contrast", and only with it.'

@@ -92,12 +92,17 @@ def _syntax_fix(error: ValueError, text: str) -> str:
 def tree_text(tree: dict[str, Any], *, as_json: bool) -> str:
     """Return the text of a study file."""
     if as_json:
-        return json.dumps(_swap_blanks(tree, None), indent=2, ensure_ascii=False) + "\n"
+        return json.dumps(as_json_values(tree), indent=2, ensure_ascii=False) + "\n"
     import tomli_w
 
     text = tomli_w.dumps(_swap_blanks(tree, math.nan))
     # A list of numbers reads better on one line. Text cannot match: its newlines are escaped.
     return re.sub(r"\[\n((?: +[-+.\w]+,\n)+) *\]", lambda found: _one_line(found[1]), text)
+
+
+def as_json_values(tree: Any) -> Any:
+    """Return a copy in which an unmeasured cell is None, since JSON has no NaN."""
+    return _swap_blanks(tree, None)
 
 
 def _one_line(items: str) -> str:

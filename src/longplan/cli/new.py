@@ -1,0 +1,32 @@
+"""`longplan new`."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from longplan.cli.common import ForceOption
+from longplan.errors import InputError
+from longplan.files import write_file
+from longplan.study.base import suggestion
+from longplan.study.model import KINDS
+
+
+def command(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(KINDS)}.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Write a commented study file to start from."""
+    if kind not in KINDS:
+        raise InputError("KIND", kind, suggestion(kind, KINDS))
+    text = resources.files("longplan.study").joinpath(f"starters/{kind}.toml").read_text("utf-8")
+    if output is None:
+        print(text, end="")
+        return
+    write_file(output, text, overwrite=force, field="--output")
+    print(f"Wrote {output}. Edit it, then run: longplan solve {output}")

@@ -1,0 +1,132 @@
+"""Warnings, in plain words, about where a formula's answer needs care."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from longplan.arrays import Integers
+from longplan.document import number, percent
+from longplan.errors import InputError
+from longplan.formula.accuracy import accuracy_cautions
+from longplan.formula.power import power_of
+from longplan.formula.problem import Problem, Weakest
+from longplan.plan.correlations import CorrelationPlan
+from longplan.plan.histories import history_family
+from longplan.plan.methods import KEYS_OF
+from longplan.plan.missing import sampled_pattern_count
+from longplan.plan.model import Plan
+from longplan.study.assigned import Assigned, PrePost
+from longplan.study.model import Study
+
+
+def cautions(problem: Problem, counts: Integers, effect: float, weakest: Weakest) -> Iterator[str]:
+    study, plan = problem.study, problem.plan
+    yield from _about_the_test(study, counts)
+    yield from accuracy_cautions(problem, counts, effect, weakest)
+    if isinstance(plan, CorrelationPlan):
+        truth = plan.correlations(effect)
+        if plan.cross is not None and np.abs(np.diag(plan.cross) - truth).max() > 1e-6:
+            yield "The diagonal of design.cross differs from the true correlations, which replace it."
+        return
+    yield from _about_standard_errors(plan, weakest)
+    yield from _about_bias(study, plan, effect, weakest)
+    yield from _about_approximations(plan)
+    method, analysis = plan.methods[0], study.all_analyses[0]
+    for (choice, needed), keys in KEYS_OF.items():
+        if (chosen := getattr(method, choice)) != needed:
+            unused = filter(analysis.wrote, keys)
+            yield from (f'analysis.{key} is not used with {choice} = "{chosen}".' for key in unused)
+
+
+def _about_the_test(study: Study, counts: Integers) -> Iterator[str]:
+    if study.margin and study.sides == 2:
+        yield (
+            "The test is two-sided around the margin, so a result on the losing side also counts "
+            "as a rejection. For non-inferiority, set sides = 1 and give the alternative."
+        )
+    allocation = study.design.allocation if isinstance(study.design, Assigned) else None
+    if allocation and isinstance(study.n, tuple) and not study.cluster:
+        if np.abs(counts - counts.sum() * np.array(allocation) / sum(allocation)).max() > 1:
+            yield "design.allocation is not used, because n gives the size of each arm."
+
+
+def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[str]:
+    sampling, hypothesis, method = weakest.sampling, weakest.hypothesis, plan.methods[0]
+    ratio = sampling.claimed_se_ratio
+    if abs(ratio - 1) < 0.01:
+        return
+    as_run = replace(sampling, se_ratio=ratio)
+    null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
+    level = power_of(replace(as_run, mean=null), hypothesis)
+    cause, remedy = {
+        "mixed": (
+            "The fitted covariance structure is not the true one, so its model-based",
+            'Fit the true structure, or use robust standard errors (model = "gee").',
+        ),
+        "gee": ("With so few units, the plain sandwich's", 'Use correction = "kauermann-carroll".'),
+    }.get(method.model, ("The arms' variances differ, so the pooled", 'Use model = "mixed".'))
+    yield (
+        f"{cause} standard errors are {percent(abs(ratio - 1), 0)} too "
+        f"{'small' if ratio < 1 else 'large'}. The power shown is that of a valid test. As "
+        f"specified, the type I error is about {percent(level)} and the test rejects in about "
+        f"{percent(power_of(as_run, hypothesis))} of trials: see `longplan simulate`. {remedy}"
+    )
+
+
+def _about_bias(study: Study, plan: Plan, effect: float, weakest: Weakest) -> Iterator[str]:
+    model, design = plan.methods[0].model, study.design
+    if isinstance(design, PrePost) and not design.randomized and model in ("post", "ancova"):
+        yield (
+            f"Without randomization, the {model} analysis is biased by any difference between the "
+            'arms at baseline. The formula assumes none. Consider model = "change" or "mixed".'
+        )
+    mean = weakest.sampling.mean
+    if abs(mean - effect) > 0.005 * abs(effect) + 1e-3 * weakest.sampling.variance**0.5:
+        yield (
+            f"Subjects' means are taken over different visits, so this summary estimates "
+            f'{number(mean)}, not {number(effect)}. model = "mixed" has no such bias.'
+        )
+    if model in ("mixed", "gee") and _mean_is_misfit(plan):
+        yield (
+            "outcome.mean changes over the visits in a way that the analysed model cannot follow. "
+            "The formula ignores that lack of fit; `longplan simulate` includes it."
+        )
+    if plan.missingness.mar_strength and plan.missingness.dropout.any():
+        biased = "" if model == "mixed" else f" The {model} analysis can then be biased."
+        yield (
+            "The formula treats dropout as completely at random. Run `longplan simulate` for "
+            f"dropout that depends on the outcome.{biased}"
+        )
+
+
+def _mean_is_misfit(plan: Plan) -> bool:
+    """Say whether the control mean strays from the model by over 5% of a residual SD."""
+    if not np.ptp(plan.control_mean) or plan.design.shape[2] > 2 * len(plan.times) - 1 > 5:
+        return False
+    rows = plan.design[plan.scheduled]
+    if plan.random_exposure:
+        rows = np.column_stack([np.ones(len(plan.times)), plan.times])
+    means = np.broadcast_to(plan.control_mean, plan.scheduled.shape)[plan.scheduled]
+    misfit = means - rows @ np.linalg.lstsq(rows, means)[0]
+    scale = np.linalg.eigvalsh(plan.covariances.subject[0])[0] if plan.family == "normal" else 1
+    return bool(np.mean(misfit**2) > 0.05**2 * scale)
+
+
+def _about_approximations(plan: Plan) -> Iterator[str]:
+    if count := sampled_pattern_count(plan):
+        yield (
+            f"There are too many patterns of missed visits to list, so {count:,} were sampled. "
+            f"The variance may be off by about {percent(0.5 / count**0.5)}."
+        )
+    if plan.random_exposure is None:
+        return
+    if plan.family != "normal":
+        yield "Exposure histories were sampled, so the variance may be off by about 2%."
+    try:
+        history_family(plan.random_exposure)
+    except InputError:
+        yield (
+            "We found no distribution of exposure histories with these prevalences and "
+            "correlations. The formula needs only the moments, but they cannot be simulated."
+        )

@@ -1,0 +1,142 @@
+"""Precision in visit space, level by level, with T × T matrices whatever the number of subjects.
+
+A layer stands for a block of data with covariance V, whose rows Z maps to visits. It is built
+from a stack (1 + q, T, T): a covariance, then q directions V_a in which that may move. It gives
+
+    forms     Z' V^-1 Z, then Z' V^-1 V_a V^-1 Z for each direction   (1 + q, T, T)
+    traces    tr(V^-1 V_a V^-1 V_b)                                   (q, q)
+    products  tr(B Z' V^-1 V_a V^-1 V_b V^-1 Z), for a symmetric B    (q, q)
+
+With derivatives as directions these give the REML information. With the true covariance as a
+direction of a working one, they give the sandwich.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+
+from longplan.arrays import Floats
+from longplan.plan.missing import Patterns
+
+_CHUNK_CELLS = 2_000_000
+
+
+class Layer(Protocol):
+    forms: Floats
+
+    def traces(self) -> Floats: ...
+
+    def products(self, weight: Floats) -> Floats: ...
+
+    def log_determinant(self) -> float: ...
+
+
+def total(arrays: Iterable[Floats]) -> Floats:
+    return reduce(np.add, arrays)
+
+
+def _pair(left: Floats, right: Floats, weights: Floats) -> Floats:
+    """Return the symmetric part of the sum over k of w_k tr(L_ka R_kb), from (K, q, T, T)."""
+    count = left.shape[1]
+    rows = (left * weights[:, None, None, None]).transpose(1, 0, 2, 3).reshape(count, -1)
+    sums = rows @ right.transpose(1, 0, 3, 2).reshape(count, -1).T
+    return (sums + sums.T) / 2
+
+
+class Subject:
+    """One subject, averaged over the patterns of visits seen.
+
+    Each pattern has W, the inverse covariance of its visits padded with zeros. Analysing
+    successive differences D replaces it by D'(D V D')^-1 D = W - W 1 1' W / (1' W 1).
+    """
+
+    def __init__(self, patterns: Patterns, stack: Floats, *, within: bool) -> None:
+        self._weights, self._directions, self._patterns = patterns.weights, stack[1:], patterns
+        self._covariance, self._totals = stack[0], np.ones(len(patterns.weights))
+        self._inverses = np.linalg.inv(self._padded())
+        self._inverses *= patterns.seen[:, :, None]
+        if within:
+            sums = self._inverses.sum(axis=2)
+            self._totals = sums.sum(axis=1)
+            self._inverses -= sums[:, :, None] * (sums / self._totals[:, None])[:, None]
+        self.forms = np.zeros_like(stack)
+        self.forms[0] = np.tensordot(self._weights, self._inverses, 1)
+        for weights, inverses, moved in self._chunks():
+            self.forms[1:] += np.tensordot(weights, moved @ inverses, 1)
+
+    def _padded(self) -> Floats:
+        seen = self._patterns.seen
+        return np.where(seen[:, :, None] & seen[:, None], self._covariance, np.eye(seen.shape[1]))
+
+    def _chunks(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the weights, W (k, 1, T, T) and W V_a (k, q, T, T) of a few patterns at a time."""
+        if self._directions.size:
+            step = max(1, _CHUNK_CELLS // self._directions.size)
+            for start in range(0, len(self._weights), step):
+                inverses = self._inverses[start : start + step, None]
+                yield self._weights[start : start + step], inverses, inverses @ self._directions
+
+    def traces(self) -> Floats:
+        return total(_pair(moved, moved, weights) for weights, _, moved in self._chunks())
+
+    def products(self, weight: Floats) -> Floats:
+        return total(
+            _pair(inverses @ weight @ moved, moved, weights)
+            for weights, inverses, moved in self._chunks()
+        )
+
+    def log_determinant(self) -> float:
+        """Raises LinAlgError where the covariance is not positive definite."""
+        roots = np.linalg.cholesky(self._padded()).diagonal(axis1=1, axis2=2)
+        return float(self._weights @ (2 * np.log(roots).sum(axis=1) + np.log(self._totals)))
+
+
+class Shared:
+    """m members that share an effect of covariance C, averaged over the sizes m.
+
+    With P and G_a the members' summed forms, M = (I + P C)^-1 and K = C M, Woodbury's identity
+    gives the forms M P and M G_a M' + M P C_a M P. Traces and products follow likewise.
+    """
+
+    def __init__(self, member: Layer, sizes: Floats, weights: Floats, stack: Floats) -> None:
+        self._member, self._weights, self._members = member, weights, weights * sizes
+        summed = sizes[:, None, None, None] * member.forms
+        self._inflated = np.eye(stack.shape[1]) + summed[:, :1] @ stack[0]
+        self._shrink = np.linalg.inv(self._inflated)  # M (Z, 1, T, T)
+        self._posterior = stack[0] @ self._shrink  # K
+        self._precision = self._shrink @ summed[:, :1]  # M P
+        self._inner = summed[:, 1:]  # G_a (Z, q, T, T)
+        self._shrunk = self._shrink @ self._inner @ self._shrink.mT  # M G_a M'
+        self._directions = np.broadcast_to(stack[1:], self._inner.shape)  # C_a
+        self._moved = self._precision @ self._directions  # M P C_a
+        moved_forms = self._shrunk + self._moved @ self._precision
+        self.forms = np.tensordot(weights, np.hstack([self._precision, moved_forms]), 1)
+
+    def _member_products(self, weight: Floats) -> Floats:
+        return self._member.products(np.tensordot(self._members, weight[:, 0], 1))
+
+    def traces(self) -> Floats:
+        explained, weights = self._posterior @ self._inner, self._weights
+        return (
+            self._members.sum() * self._member.traces()
+            - 2 * self._member_products(self._posterior)
+            + _pair(explained, explained, weights)
+            + 2 * _pair(self._shrunk, self._directions, weights)
+            + _pair(self._moved, self._moved, weights)
+        )
+
+    def products(self, weight: Floats) -> Floats:
+        inner_weight, weights = self._shrink.mT @ weight @ self._shrink, self._weights
+        return (
+            self._member_products(inner_weight)
+            - _pair(inner_weight @ self._inner, self._posterior @ self._inner, weights)
+            + _pair(weight @ self._moved, 2 * self._shrunk + self._moved @ self._precision, weights)
+        )
+
+    def log_determinant(self) -> float:
+        signs, logs = np.linalg.slogdet(self._inflated[:, 0])
+        if (signs <= 0).any():
+            raise np.linalg.LinAlgError("The covariance is not positive definite.")
+        return float(self._members.sum() * self._member.log_determinant() + self._weights @ logs)

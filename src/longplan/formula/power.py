@@ -1,0 +1,146 @@
+"""From the distribution of an estimate to the power of its test."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from longplan.arrays import Floats
+from longplan.formula import distributions
+from longplan.formula.roots import find_root
+from longplan.plan.hypothesis import Hypothesis
+from longplan.plan.model import Method
+
+FEWEST_DF = 0.2  # with fewer, a test cannot be run
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Sampling:
+    """How one comparison's estimate is distributed, and what its test assumes.
+
+    For a joint test of several `rows`, mean² / variance is the noncentrality.
+    """
+
+    mean: float
+    variance: float  # with the covariance known
+    df: float  # infinite for z
+    rows: int = 1
+    inflation: float = 1.0  # of the variance, by estimating the covariance; where allowed for
+    se_ratio: float = 1.0  # the test's standard error over the true one, where allowed for
+    adjusted_for: int = 0  # baseline variables of a regression, whose imbalance costs precision
+    # These two only lead to warnings.
+    claimed_se_ratio: float = 1.0  # as se_ratio, but the test then misses its level
+    neglected_inflation: float = 1.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Comparisons:
+    each: tuple[Sampling, ...]
+    covariance: Floats | None = None  # of their estimates, when there are several
+
+
+class Engine(Protocol):
+    """The formula of one analysis of one plan."""
+
+    def at(self, counts: Floats, effect: float) -> Comparisons:
+        """Return the estimates' distribution for counts (S,), which may be fractional."""
+
+    def check(self, effect: float) -> None:
+        """Raise `InputError` if no data can have this effect."""
+
+
+def plain_df(method: Method, units: float) -> float:
+    """Return the df of a test that does not estimate them."""
+    if method.test != "t":
+        return math.inf
+    return method.stated_df or units - method.lost_df
+
+
+def power_of(sampling: Sampling, hypothesis: Hypothesis) -> float:
+    """Return the chance of rejecting. A two-sided test counts both tails.
+
+    In a regression with k baseline variables and v residual df, chance imbalance divides the
+    variance by a Beta((v + 1) / 2, k / 2) variable, over which the power is averaged.
+    """
+    if sampling.df < FEWEST_DF:
+        return 0.0
+    sd = math.sqrt(sampling.variance * sampling.inflation)
+    if sampling.adjusted_for and sampling.df < 1e7:
+        places, weights = distributions.unit_rule(1)
+        # Squaring the places puts more of them in the long lower tail.
+        kept = special.betaincinv((sampling.df + 1) / 2, sampling.adjusted_for / 2, places**2)
+        powers = [_power(sampling, sd / math.sqrt(share), hypothesis) for share in kept]
+        power = float(2 * places * weights @ powers)
+    else:
+        power = _power(sampling, sd, hypothesis)
+    if math.isnan(power):
+        raise ArithmeticError(f"The power of {sampling} could not be computed.")
+    return min(max(power, 0.0), 1.0)
+
+
+def _power(sampling: Sampling, sd: float, hypothesis: Hypothesis) -> float:
+    df, shift = sampling.df, (sampling.mean - hypothesis.margin) / sd
+    if sampling.rows > 1:
+        return distributions.f_tail(
+            hypothesis.alpha, sampling.rows, df, shift**2, sampling.se_ratio
+        )
+    critical = sampling.se_ratio * distributions.critical_value(tail_level(hypothesis), df)
+    if hypothesis.equivalence:
+        low, high = hypothesis.equivalence
+        above, below = (sampling.mean - low) / sd, (high - sampling.mean) / sd
+        return distributions.between_tests(critical, above, below, df)
+    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[hypothesis.direction]
+    return sum(distributions.t_tail(critical, sign * shift, df) for sign in signs)
+
+
+def is_two_sided(hypothesis: Hypothesis) -> bool:
+    return hypothesis.direction == "two-sided" and not hypothesis.equivalence
+
+
+def tail_level(hypothesis: Hypothesis) -> float:
+    return hypothesis.alpha / 2 if is_two_sided(hypothesis) else hypothesis.alpha
+
+
+def per_comparison(hypothesis: Hypothesis, found: Comparisons, multiplicity: str) -> Hypothesis:
+    """Return the test of one comparison, such that all together hold `hypothesis.alpha`."""
+    count, df = len(found.each), min(sampling.df for sampling in found.each)
+    if count == 1 or multiplicity == "none":
+        return hypothesis
+    bonferroni = replace(hypothesis, alpha=hypothesis.alpha / count)
+    if multiplicity == "bonferroni" or df < FEWEST_DF:
+        return bonferroni
+    assert found.covariance is not None
+    loadings = _loadings(found.covariance)
+
+    def excess(alpha: float) -> float:
+        return _any_rejects(replace(hypothesis, alpha=alpha), loadings, df) - hypothesis.alpha
+
+    if excess(bonferroni.alpha) >= 0:
+        return bonferroni
+    return replace(hypothesis, alpha=find_root(excess, bonferroni.alpha, hypothesis.alpha))
+
+
+def _loadings(covariance: Floats) -> Floats:
+    """Comparisons with one control have correlations l_i l_j. Return l (comparisons,)."""
+    sds = np.sqrt(np.diag(covariance))
+    logs = np.log(np.clip(covariance / np.outer(sds, sds), 1e-12, 1))
+    sums, count = logs.sum(axis=1), len(sds)
+    own = sums / 2 if count == 2 else (sums - sums.sum() / (2 * count - 2)) / (count - 2)
+    return np.minimum(np.exp(own), 0.9999)
+
+
+def _any_rejects(hypothesis: Hypothesis, loadings: Floats, df: float) -> float:
+    """Return Dunnett's familywise error: given the control's error and S, tests are independent."""
+    ratios, ratio_weights = distributions.ratio_rule(df)
+    control, control_weights = distributions.normal_rule(64)
+    limits = distributions.critical_value(tail_level(hypothesis), df) * ratios[:, None]
+    log_accept = np.zeros((len(ratios), len(control)))
+    for loading, repeats in zip(*np.unique(loadings.round(10), return_counts=True), strict=True):
+        centre, spread = loading * control, math.sqrt(1 - loading**2)
+        reject = special.ndtr((centre - limits) / spread)
+        if is_two_sided(hypothesis):
+            reject += special.ndtr((-centre - limits) / spread)
+        log_accept += repeats * np.log1p(-np.minimum(reject, 1 - 1e-16))
+    return float(ratio_weights @ -np.expm1(log_accept) @ control_weights)

@@ -1,0 +1,138 @@
+"""The result of `solve`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from longplan.document import Block
+from longplan.files import csv_text
+from longplan.plan.hypothesis import Hypothesis
+from longplan.result import Result
+from longplan.study.model import Study
+from longplan.study.text import as_json_values
+
+Unknown = Literal["n", "effect", "power", "cluster_size"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(Result):
+    """One solved study. `n` counts independent units: subjects, or clusters."""
+
+    study: Study  # as it was asked
+    solved_for: Unknown
+    n_per_arm: tuple[int, ...]
+    n_exact: float | None
+    effect: float | None
+    power: float
+    variance: float | None
+    df: float | None
+    cluster_size: int | None
+    test: str
+    hypothesis: Hypothesis
+    comparison: int  # with three or more arms, the treated arm with the least power, from 0
+    warnings: tuple[str, ...]
+
+    @property
+    def n(self) -> int:
+        return sum(self.n_per_arm)
+
+    @property
+    def alternative(self) -> str:
+        return "equivalence" if self.hypothesis.equivalence else self.hypothesis.direction
+
+    @property
+    def subjects_per_arm(self) -> tuple[int, ...]:
+        """Subjects enrolled; under cross-sectional sampling, those of one period."""
+        cluster, counts = self.study.cluster, self.n_per_arm
+        if cluster and cluster.sizes:
+            starts = [sum(counts[:arm]) for arm in range(len(counts))]
+            return tuple(sum(cluster.sizes[a : a + n]) for a, n in zip(starts, counts, strict=True))
+        subjects = tuple(count * (self.cluster_size or 1) for count in counts)
+        return (counts[0], *subjects[1:]) if cluster and cluster.arms == "treated" else subjects
+
+    @cached_property
+    def settled_study(self) -> Study:
+        """The study with its answer written in, so that it solves for power."""
+        changes: dict[str, Any] = {"n": list(self.n_per_arm), "effect": self.effect, "power": None}
+        if self.alternative in ("greater", "less"):
+            changes["alternative"] = self.alternative
+        if self.solved_for == "cluster_size":
+            changes["cluster.size"] = self.cluster_size
+        return self.study.changed(changes)
+
+    def _row(self) -> dict[str, Any]:
+        return {
+            "solved_for": self.solved_for,
+            "n": self.n,
+            "n_per_arm": list(self.n_per_arm),
+            "n_exact": self.n_exact,
+            "effect": self.effect,
+            "power": self.power,
+            "variance": self.variance,
+            "df": self.df,
+            "test": self.test,
+            "alternative": self.alternative,
+            "comparison_alpha": self.hypothesis.alpha,
+            "cluster_size": self.cluster_size,
+            "subjects_per_arm": list(self.subjects_per_arm),
+            "warnings": list(self.warnings),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        from longplan.formula.exposure_facts import exposure_facts
+
+        facts = exposure_facts(self.settled_study) if self.study.design.kind == "exposure" else {}
+        return self._row() | facts
+
+    def to_csv(self) -> str:
+        return rows_as_csv([self._row()])
+
+    def _blocks(self) -> list[Block]:
+        from longplan.formula.describe import solution_blocks
+
+        return solution_blocks(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Grid(Result):
+    """The solved rows of a `[vary]` grid, with the values that each was given."""
+
+    study: Study
+    varied: tuple[Mapping[str, Any], ...]
+    rows: tuple[Solution, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(warning for row in self.rows for warning in row.warnings))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        pairs = zip(self.varied, self.rows, strict=True)
+        return [{"varied": as_json_values(values), **row._row()} for values, row in pairs]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"rows": self._rows(), "warnings": list(self.warnings)}
+
+    def to_csv(self) -> str:
+        return rows_as_csv(self._rows())
+
+    def _blocks(self) -> list[Block]:
+        from longplan.formula.describe import grid_blocks
+
+        return grid_blocks(self)
+
+
+def rows_as_csv(rows: list[dict[str, Any]]) -> str:
+    """Return CSV with a column `vary.KEY` for each varied key, then one for each result key."""
+    flat = [
+        {f"vary.{key}": value for key, value in row.get("varied", {}).items()}
+        | {key: value for key, value in row.items() if key != "varied"}
+        | {"warnings": " ".join(row["warnings"])}
+        for row in rows
+    ]
+    cells = (
+        [json.dumps(cell) if isinstance(cell, list | dict) else cell for cell in row.values()]
+        for row in flat
+    )
+    return csv_text([flat[0], *cells])

@@ -1,0 +1,68 @@
+"""Ordinary regressions on each subject's pre and post means (Frison and Pocock 1992)."""
+
+import numpy as np
+
+from longplan.arrays import Floats
+from longplan.formula.power import Comparisons, Sampling, plain_df
+from longplan.plan.clusters import size_distribution
+from longplan.plan.missing import patterns
+from longplan.plan.model import Method, Plan
+
+
+class SummaryEngine:
+    """The estimate is the arms' difference in post - slope × pre.
+
+    The slope is 0 for `post`, 1 for `change`, and for `ancova` the pooled regression slope.
+    """
+
+    def __init__(self, plan: Plan, method: Method) -> None:
+        assert method.summary is not None
+        self._plan, self._method, self._scale = plan, method, method.summary.scale
+        self._arms = []
+        both = np.array([method.summary.pre, method.summary.post])
+        for arm in range(2):
+            found = patterns(plan, arm)
+            weights = found.seen[:, None] * both  # (K, 2, T)
+            sums = weights.sum(axis=2, keepdims=True)
+            usable = (sums[:, both.any(axis=1), 0] > 0).all(axis=1)
+            self._arms.append((found.weights[usable], (weights / np.where(sums, sums, 1))[usable]))
+
+    def check(self, effect: float) -> None:
+        """Any effect is possible."""
+
+    def at(self, counts: Floats, effect: float) -> Comparisons:
+        units, means, covariances = map(
+            np.array, zip(*(self._unit(arm, counts, effect) for arm in range(2)), strict=True)
+        )
+        pooled, model = np.tensordot(units / units.sum(), covariances, 1), self._method.model
+        slope = pooled[0, 1] / pooled[0, 0] if model == "ancova" else float(model == "change")
+        weights = np.array([-slope, 1]) / self._scale
+        variance = float((weights @ covariances @ weights) @ (1 / units))
+        claimed = float(weights @ pooled @ weights * (1 / units).sum())
+        sampling = Sampling(
+            mean=float((means[1] - means[0]) @ weights),
+            variance=variance,
+            df=plain_df(self._method, float(units.sum())),
+            adjusted_for=(self._method.lost_df - 2) * (self._method.stated_df is None),
+            claimed_se_ratio=(claimed / variance) ** 0.5,
+        )
+        return Comparisons((sampling,))
+
+    def _unit(self, arm: int, counts: Floats, effect: float) -> tuple[float, Floats, Floats]:
+        """Return an arm's usable units, and the mean (2,) and covariance (2, 2) of a unit."""
+        plan, (shares, weights) = self._plan, self._arms[arm]
+        usable, truth = shares.sum(), plan.covariances
+        shares = shares / usable
+        shared = 0 * truth.subject[arm] if truth.cluster is None else truth.cluster[arm]
+        means = weights @ (plan.control_mean - plan.control_mean[0] + effect * plan.exposure[arm])
+        centred = means - shares @ means
+        subject = np.tensordot(shares, weights @ (truth.subject[arm] + shared) @ weights.mT, 1)
+        subject += (centred.T * shares) @ centred
+        average = np.tensordot(shares, weights, 1)
+        cluster = average @ shared @ average.T
+        sizes, size_weights = size_distribution(plan, counts, arm)
+        sizes = np.maximum(sizes, 1)
+        present = 1 - max(1 - usable, 0) ** sizes  # a unit counts if any of its subjects does
+        per_subject = size_weights @ (present**2 / (sizes * usable)) / (size_weights @ present)
+        covariance = cluster + (subject - cluster) * per_subject
+        return counts[arm] * (size_weights @ present), shares @ means, covariance
