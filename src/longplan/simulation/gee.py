@@ -1,6 +1,6 @@
 """GEE as the analysis of simulated replicates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,7 +33,6 @@ def gee_analyser(scenario: Scenario, method: Method) -> Analyser:
         layout=layout,
         reference=plan.reference,
         grouped=grouped,
-        within=plan.random_exposure is not None and plan.random_exposure.within,
     )
 
 
@@ -44,14 +43,13 @@ class _Gee:
     layout: Layout
     reference: float
     grouped: bool
-    within: bool
 
     def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
         output = new_output(len(sample.outcome), self.model.tested)
         if self.grouped:
             self._fit_groups(sample, output)
         else:
-            self._fit_rows(_differenced(sample) if self.within else sample, output)
+            self._fit_rows(sample, output)
         df = degrees_of_freedom(self.method, output.units - self.method.lost_df)
         return wald_fits(output.coef - self.reference, output.covariance, df, output.status)
 
@@ -75,16 +73,3 @@ class _Gee:
         work = new_work(self.model, rows, int(lengths.max()))
         data = sample.outcome, covariate, starts, sequence, design
         fit_rows(self.model, *data, rows, work, new_sandwich(self.model, rows), output)
-
-
-def _differenced(sample: Sample) -> Sample:
-    """Replace each visit seen by its difference from the one seen before it."""
-    assert sample.design is not None
-    visits = np.arange(sample.outcome.shape[2])
-    latest = np.maximum.accumulate(np.where(np.isnan(sample.outcome), 0, visits), axis=2)
-    before = latest[:, :, np.maximum(visits - 1, 0)]
-    outcome = sample.outcome - np.take_along_axis(sample.outcome, before, axis=2)
-    outcome[:, :, 0] = np.nan
-    design = sample.design - np.take_along_axis(sample.design, before[..., None], axis=2)
-    covariate = None if sample.covariate is None else np.zeros_like(sample.covariate)
-    return replace(sample, outcome=outcome, design=design, covariate=covariate)

@@ -6,14 +6,13 @@ import numpy as np
 from scipy import special
 
 from longplan.arrays import Floats
-from longplan.errors import InputError
 from longplan.formula.scenario import Scenario
 from longplan.kernels.glmm_integrals import new_quadrature
 from longplan.kernels.glmm_newton import new_search
 from longplan.kernels.glmm_replicates import Ratios, fit_replicates, new_collapse
 from longplan.kernels.regression import LOGIT, family_code, run_starts
 from longplan.kernels.regression_rows import Output, new_output, new_rows
-from longplan.plan.model import Method, Plan, Structure
+from longplan.plan.model import Method
 from longplan.simulation.contract import Analyser, Fits, Sample, Status
 from longplan.simulation.regression import Layout, degrees_of_freedom, recode, wald_fits
 
@@ -27,7 +26,6 @@ def glmm_analyser(scenario: Scenario, method: Method) -> Analyser:
     """Return the model with an intercept for each subject, each cluster, or both."""
     plan, structure = scenario.plan, method.structure
     assert structure is not None
-    _refuse_unfitted(plan, structure, method)
     by_cluster = bool(structure.cluster)
     loadings = np.ones((*plan.scheduled.shape, 2))
     if plan.clusters is not None and by_cluster:
@@ -40,30 +38,10 @@ def glmm_analyser(scenario: Scenario, method: Method) -> Analyser:
         loadings=loadings,
         by_subject=structure.intercept,
         by_cluster=by_cluster,
-        new_subjects=plan.clusters is not None and plan.clusters.cross_sectional,
         clustered=plan.clusters is not None,
         reference=plan.reference,
         null=plan.reference + scenario.hypothesis.margin,
     )
-
-
-def _refuse_unfitted(plan: Plan, structure: Structure, method: Method) -> None:
-    if plan.link == "identity":
-        fix = 'A mixed model needs the logit link. For a risk difference, use model = "gee".'
-        raise InputError("outcome.link", plan.link, fix)
-    cluster = tuple(term for term in structure.cluster if term == "intercept")
-    if structure != Structure(subject="random", intercept=structure.intercept, cluster=cluster):
-        fix = f'For a {plan.family} outcome it fits random intercepts only. Use model = "gee".'
-        raise InputError("analysis.model", method.model, fix)
-    if method.test in ("satterthwaite", "kenward-roger"):
-        fix = f"For a {plan.family} outcome, choose from: z, t, lrt, bootstrap."
-        raise InputError("analysis.test", method.test, fix)
-    once = plan.scheduled.sum(axis=1).max() == 1 or (
-        plan.clusters and plan.clusters.cross_sectional
-    )
-    if plan.family == "binary" and structure.intercept and once:
-        fix = "One yes or no from each subject cannot show a subject's variance. Leave it out."
-        raise InputError("outcome.random", "a subject's intercept", fix)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,14 +52,11 @@ class _Glmm:
     loadings: Floats  # (S, T, 2): whether a row has the inner and the outer intercept
     by_subject: bool
     by_cluster: bool
-    new_subjects: bool  # at each visit
     clustered: bool
     reference: float
     null: float
 
     def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
-        if self.by_subject and self.new_subjects:
-            sample = _one_visit_each(sample)
         output, ratios = self._fit(sample)
         df = degrees_of_freedom(self.method, output.units - self.method.lost_df)
         fits = wald_fits(output.coef - self.reference, output.covariance, df, output.status)
@@ -89,7 +64,7 @@ class _Glmm:
             p_value = special.chdtrc(self.layout.tested, ratios.statistic)
         elif self.method.test == "bootstrap":
             p_value = np.full(len(df), np.nan)
-            for r in np.flatnonzero(fits.status <= Status.SINGULAR):
+            for r in np.flatnonzero(fits.status <= Status.SINGULAR).tolist():
                 p_value[r] = self._bootstrap(_replicate(sample, r), ratios, r, generator)
         else:
             return fits
@@ -158,17 +133,4 @@ def _replicate(sample: Sample, r: int) -> Sample:
         outcome=sample.outcome[r : r + 1],
         covariate=None if sample.covariate is None else sample.covariate[r : r + 1],
         design=None if sample.design is None else sample.design[r : r + 1],
-    )
-
-
-def _one_visit_each(sample: Sample) -> Sample:
-    """Give each measurement of a cross-sectional study a subject of its own."""
-    replicates, _, visits = sample.outcome.shape
-    outcome = np.where(np.eye(visits, dtype=bool), sample.outcome[:, :, None, :], np.nan)
-    return Sample(
-        sequence=sample.sequence.repeat(visits),
-        unit=sample.unit.repeat(visits),
-        outcome=outcome.reshape(replicates, -1, visits),
-        covariate=None if sample.covariate is None else sample.covariate.repeat(visits, axis=1),
-        design=None,
     )
