@@ -19,6 +19,7 @@ class Outline:
     truth: float  # what the estimates aim at; NaN for a joint test
     is_null: bool  # the null hypothesis is true, so that rejections are type I errors
     microseconds: float  # a rough cost of one replicate. It sizes the blocks, so is never timed
+    is_own: bool = False  # the analyses are a user's functions
     notes: tuple[str, ...] = ()  # sentences on how the data are drawn
     warnings: tuple[str, ...] = ()
 

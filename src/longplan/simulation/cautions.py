@@ -1,0 +1,65 @@
+"""Warnings, in plain words, about what a simulation found."""
+
+import math
+from collections.abc import Iterator
+
+from longplan.document import number, percent
+from longplan.plan.hypothesis import Hypothesis
+from longplan.simulation.tally import Tally, exact_interval
+from longplan.simulation.verdicts import confidence_level
+
+_SURE = 0.99  # a warning needs the interval at this level to exclude the expected value
+_NOTABLE_FAILURES = 0.01
+_NOTABLE_SINGULAR = 0.2
+_NOTABLE_POWER_GAP = 0.02
+
+
+def holds_level(null: Tally, alpha: float) -> bool:
+    """Say whether the type I error may be within a fifth of alpha above it."""
+    return null.rate <= 1.2 * alpha or null.interval(_SURE)[0] <= alpha
+
+
+def cautions(
+    tally: Tally, null: Tally | None, formula_power: float | None, hypothesis: Hypothesis
+) -> Iterator[str]:
+    """Yield the warnings about one analysis."""
+    if null is not None and not holds_level(null, hypothesis.alpha):
+        yield (
+            f"The test does not hold its level: under the null it rejects in {percent(null.rate)} "
+            f"of trials, not {number(100 * hypothesis.alpha)}%. Its power is inflated too."
+        )
+    if tally.failed >= _NOTABLE_FAILURES * tally.replicates:
+        yield (
+            f"{percent(tally.failed / tally.replicates)} of the fits failed, and count as not "
+            f"rejecting: {tally.failure()}."
+        )
+    if tally.singular >= _NOTABLE_SINGULAR * tally.replicates:
+        yield (
+            f"{percent(tally.singular / tally.replicates, 0)} of the fits put a variance at 0 or a "
+            "correlation at its limit. They are kept. Expect the same in the real trial."
+        )
+    low, high = tally.interval(_SURE)
+    if formula_power is not None and not low <= formula_power <= high:
+        gap = formula_power - tally.rate
+        if abs(gap) > _NOTABLE_POWER_GAP:
+            yield (
+                f"The formula's power is {100 * abs(gap):.1f} points {'above' if gap > 0 else 'below'} "
+                "the simulated one, which is more than chance explains. The simulation shows what "
+                "this analysis really does."
+            )
+    yield from _about_estimates(tally, hypothesis, has_null=null is not None)
+
+
+def _about_estimates(tally: Tally, hypothesis: Hypothesis, *, has_null: bool) -> Iterator[str]:
+    bias, sd = tally.bias, tally.estimate_sd
+    enough = tally.estimates >= 30
+    if enough and bias and sd and abs(bias) > sd * max(0.1, 3.3 / math.sqrt(tally.estimates)):
+        yield f"The estimate is biased by {number(bias, 3)}, or {abs(bias) / sd:.2f} of its SD."
+    nominal = confidence_level(hypothesis)
+    if has_null or tally.coverage is None or 1 - tally.coverage <= 1.3 * (1 - nominal):
+        return
+    if exact_interval(tally.covered, tally.intervals, _SURE)[1] < nominal:
+        yield (
+            f"Only {percent(tally.coverage)} of the {number(100 * nominal)}% intervals hold the "
+            "true effect, so the test may not hold its level. Check with --null (null=True)."
+        )

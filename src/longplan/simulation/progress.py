@@ -1,0 +1,58 @@
+"""Telling a person on standard error how a long run is going."""
+
+import sys
+import time
+from typing import Self
+
+_QUIET_SECONDS = 2.0
+_REDRAW_SECONDS = 0.2
+_LOG_SECONDS = 10.0
+_WIDTH = 72
+
+
+class ProgressLine:
+    """A progress callback. It redraws one line on a terminal; elsewhere it logs now and then."""
+
+    def __init__(self) -> None:
+        self._redraws = sys.stderr.isatty()
+        self._began: tuple[float, int] | None = None  # the time and count of the first result
+        self._due = 0.0
+        self._drawn = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._erase()
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._began is None and done:  # the time before it went on compiling
+            self._began, self._due = (now, done), now + _QUIET_SECONDS
+        if self._began is None or now < self._due or done == self._began[1]:
+            return
+        self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
+        left = (now - self._began[0]) * (total - done) / (done - self._began[1])
+        text = (
+            f"{done:,} of {total:,} replicates ({100 * done // total}%), about {_span(left)} left"
+        )
+        if self._redraws:
+            print(f"\r{text:<{_WIDTH}}", end="", file=sys.stderr, flush=True)
+            self._drawn = True
+        else:
+            self.say(text)
+
+    def say(self, text: str) -> None:
+        self._erase()
+        print(text, file=sys.stderr, flush=True)
+
+    def _erase(self) -> None:
+        if self._drawn:
+            print(f"\r{'':<{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
+            self._drawn = False
+
+
+def _span(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5_400 else f"{seconds / 3_600:,.1f} h"

@@ -1,0 +1,213 @@
+"""The results of `simulate`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from longplan.document import Block
+from longplan.formula.solution import Solution, rows_as_csv
+from longplan.result import Result
+from longplan.simulation.cautions import cautions, holds_level
+from longplan.simulation.experiment import Outline
+from longplan.simulation.solving import Search
+from longplan.simulation.tally import Tallies
+from longplan.study.model import Study
+from longplan.study.text import as_json_values
+
+_INTERVALS = ("power_ci", "type_1_error_ci", "solved_ci")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisResult:
+    """One analysis of all the replicates. Failed fits count as non-rejections."""
+
+    label: str
+    power: float
+    power_ci: tuple[float, float]
+    formula_power: float | None
+    type_1_error: float | None
+    type_1_error_ci: tuple[float, float] | None
+    holds_level: bool | None
+    failed: int
+    singular: int
+    estimate_mean: float | None
+    estimate_sd: float | None
+    bias: float | None
+    se_mean: float | None
+    coverage: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WrittenData:
+    """The file of one replicate, and each analysis's label, estimate, se, df and p_value for it."""
+
+    file: str
+    fits: tuple[dict[str, Any], ...]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation(Result):
+    """One simulated study. The keys of its first analysis are attributes of its own."""
+
+    study: Study  # as it was asked
+    seed: int
+    solution: Solution  # the formula, at the n and effect that were simulated
+    outline: Outline
+    tallies: Tallies
+    null_tallies: Tallies | None
+    formula_powers: tuple[float | None, ...]
+    search: Search | None = None
+    data: WrittenData | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name in AnalysisResult.__dataclass_fields__:
+            return getattr(self.analyses[0], name)
+        if name in ("n", "n_per_arm", "effect", "cluster_size", "alternative"):
+            return getattr(self.solution, name)
+        raise AttributeError(f"a simulation has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self.to_dict()})
+
+    @property
+    def sims(self) -> int:
+        return self.tallies[0].replicates
+
+    @property
+    def solved_for(self) -> str:
+        return (self.search.formula if self.search else self.solution).solved_for
+
+    @property
+    def solved_ci(self) -> tuple[float, float] | None:
+        return self.search.interval if self.search else None
+
+    @cached_property
+    def analyses(self) -> tuple[AnalysisResult, ...]:
+        return tuple(map(self._analysis, range(len(self.tallies))))
+
+    def _analysis(self, index: int) -> AnalysisResult:
+        tally, null = self.tallies[index], self.null_tallies[index] if self.null_tallies else None
+        return AnalysisResult(
+            label=self.outline.labels[index],
+            power=tally.rate,
+            power_ci=tally.interval(),
+            formula_power=self.formula_powers[index],
+            type_1_error=null.rate if null else None,
+            type_1_error_ci=null.interval() if null else None,
+            holds_level=holds_level(null, self.outline.hypothesis.alpha) if null else None,
+            failed=tally.failed,
+            singular=tally.singular,
+            estimate_mean=None if tally.bias is None else self.outline.truth + tally.bias,
+            estimate_sd=tally.estimate_sd,
+            bias=tally.bias,
+            se_mean=tally.se_mean,
+            coverage=tally.coverage,
+        )
+
+    def study_warnings(self) -> list[str]:
+        """Return those not about any one analysis. The formula's that point here are answered."""
+        unanswered = [text for text in self.solution.warnings if "longplan simulate" not in text]
+        return [*unanswered, *self.outline.warnings]
+
+    def analysis_warnings(self, index: int) -> list[str]:
+        null = self.null_tallies[index] if self.null_tallies else None
+        formula = (
+            None if self.outline.is_null or self.outline.is_own else self.formula_powers[index]
+        )
+        return list(cautions(self.tallies[index], null, formula, self.outline.hypothesis))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        labels = self.outline.labels
+        found = [
+            f"{label}: {text}" if len(labels) > 1 else text
+            for index, label in enumerate(labels)
+            for text in self.analysis_warnings(index)
+        ]
+        return (*found, *self.study_warnings())
+
+    def _shared_keys(self) -> dict[str, Any]:
+        names = ("solved_for", "solved_ci", "n", "n_per_arm", "cluster_size", "effect")
+        return _plain(
+            {name: getattr(self, name) for name in (*names, "alternative", "sims", "seed")}
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        analyses = [_plain(vars(analysis)) for analysis in self.analyses]
+        return {
+            **self._shared_keys(),
+            **analyses[0],
+            "analyses": analyses,
+            "data": _plain(vars(self.data)) if self.data else None,
+            "warnings": list(self.warnings),
+        }
+
+    def table_rows(self) -> list[dict[str, Any]]:
+        """Return a flat row for each analysis, with each interval in two columns."""
+        rows = []
+        for index, analysis in enumerate(self.analyses):
+            row: dict[str, Any] = {}
+            for key, value in (self._shared_keys() | vars(analysis)).items():
+                if key in _INTERVALS:
+                    row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
+                else:
+                    row[key] = value
+            rows.append(row | {"warnings": self.analysis_warnings(index) + self.study_warnings()})
+        return rows
+
+    def to_csv(self) -> str:
+        return rows_as_csv(self.table_rows())
+
+    def _blocks(self) -> list[Block]:
+        from longplan.simulation.describe import simulation_blocks
+
+        return simulation_blocks(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SimulatedGrid(Result):
+    """The simulated rows of a `[vary]` grid. Each is what that study gives alone with the seed."""
+
+    study: Study
+    seed: int
+    varied: tuple[Mapping[str, Any], ...]
+    rows: tuple[Simulation, ...]
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The studies' own warnings, and how many rows have some about each analysis."""
+        flagged: dict[str, int] = {}
+        for row in self.rows:
+            for index, label in enumerate(row.outline.labels):
+                if row.analysis_warnings(index):
+                    flagged[label] = flagged.get(label, 0) + 1
+        counts = [
+            f"{label}: there are warnings on {count:,} of the {len(self.rows):,} rows. "
+            "The CSV and the JSON give them in full."
+            for label, count in flagged.items()
+        ]
+        return (*counts, *dict.fromkeys(text for row in self.rows for text in row.study_warnings()))
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = zip(self.varied, self.rows, strict=True)
+        rows = [{"varied": as_json_values(values), **row.to_dict()} for values, row in pairs]
+        return {"seed": self.seed, "rows": rows, "warnings": list(self.warnings)}
+
+    def to_csv(self) -> str:
+        return rows_as_csv(
+            [
+                {"varied": as_json_values(values), **line}
+                for values, row in zip(self.varied, self.rows, strict=True)
+                for line in row.table_rows()
+            ]
+        )
+
+    def _blocks(self) -> list[Block]:
+        from longplan.simulation.describe import grid_blocks
+
+        return grid_blocks(self)
+
+
+def _plain(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in keys.items()}

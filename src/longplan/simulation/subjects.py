@@ -1,0 +1,108 @@
+"""Drawing a study's replicates subject by subject."""
+
+from typing import Protocol
+
+import numpy as np
+
+from longplan.arrays import Floats, Integers
+from longplan.errors import InputError
+from longplan.formula.scenario import Scenario
+from longplan.plan.clusters import whole_sizes
+from longplan.plan.exposure import draw_designs
+from longplan.simulation import missing
+from longplan.simulation.continuous import ContinuousOutcome, Errors, describe_errors
+from longplan.simulation.contract import Sample
+from longplan.simulation.layout import Layout, Shift, normals
+
+MOST_CELLS = 50_000_000  # numbers in one replicate: 400 MB
+_CALIBRATION_CELLS = 1_000_000
+
+
+class Outcome(Protocol):
+    def draw(
+        self, layout: Layout, replicates: int, generator: np.random.Generator, shifts: list[Shift]
+    ) -> Floats:
+        """Return complete outcomes (R, N, T), with the shifts added to the linear predictor."""
+
+
+class Subjects:
+    """Draws `Sample`s of a scenario. It can be pickled and shared by threads."""
+
+    def __init__(self, scenario: Scenario, errors: Errors = None) -> None:
+        plan = self._plan = scenario.plan
+        self._effect = float(scenario.effect)
+        self.layout = Layout.of_trial(scenario.counts, _unit_sizes(scenario))
+        self.cells = len(self.layout.sequence) * _cells_per_subject(scenario)
+        self._unit = self.layout.units.members()
+        self.notes: tuple[str, ...] = describe_errors(errors)
+        self.warnings: tuple[str, ...] = ()
+        predictor = plan.control_mean + self._effect * plan.exposure
+        self._outcome: Outcome
+        if plan.family == "normal":
+            self._outcome = ContinuousOutcome(plan, predictor, errors)
+        else:
+            from longplan.simulation.discrete import ConditionalOutcome, MarginalOutcome
+
+            outcome = (ConditionalOutcome if plan.conditional else MarginalOutcome)(plan, predictor)
+            self._outcome, self.notes, self.warnings = outcome, (outcome.note,), outcome.warnings
+        depends_on_outcome = plan.missingness.mar_strength and plan.missingness.dropout.any()
+        self._hazards = missing.calibrate(plan, self._population()) if depends_on_outcome else None
+
+    def draw(self, replicates: int, generator: np.random.Generator) -> Sample:
+        sequence = self.layout.sequence
+        outcome, covariate, design = self._before_dropout(self.layout, replicates, generator)
+        missing.drop_out(self._plan, self._hazards, sequence, outcome, generator)
+        return Sample(
+            sequence=sequence, unit=self._unit, outcome=outcome, covariate=covariate, design=design
+        )
+
+    def _before_dropout(
+        self, layout: Layout, replicates: int, generator: np.random.Generator
+    ) -> tuple[Floats, Floats | None, Floats | None]:
+        """Return the outcomes, the covariate and the random designs."""
+        plan, subjects = self._plan, len(layout.sequence)
+        shifts: list[Shift] = []
+        covariate = design = None
+        if plan.covariate is not None:
+            new_each_visit = plan.clusters is not None and plan.clusters.cross_sectional
+            shape = (replicates, subjects, len(plan.times) if new_each_visit else 1)
+            if plan.covariate.values is None:
+                covariate = normals(shape, generator)
+                covariate *= plan.covariate.sd
+            else:
+                covariate = generator.choice(plan.covariate.values, shape)
+            shifts.append((covariate, float(plan.covariate.coefficient)))
+        if plan.random_exposure is not None:
+            design = draw_designs(plan.random_exposure, replicates * subjects, generator)
+            design = design.reshape(replicates, subjects, *design.shape[1:])
+            shifts.append((design[..., -1] - plan.exposure[0], self._effect))
+        outcome = self._outcome.draw(layout, replicates, generator, shifts)
+        missing.miss_visits(plan, layout.sequence, outcome, generator)
+        return outcome, covariate, design
+
+    def _population(self) -> Floats:
+        """Return (S, M, T) independent subjects, the same whatever the seed."""
+        sequences, visits = self._plan.exposure.shape
+        size = min(max(_CALIBRATION_CELLS // (sequences * visits), 500), 100_000)
+        layout = Layout.of_strangers(np.full(sequences, size))
+        outcome, _, _ = self._before_dropout(layout, 1, np.random.default_rng(0))
+        return outcome.reshape(sequences, size, visits)
+
+
+def _cells_per_subject(scenario: Scenario) -> int:
+    _, visits, effects = scenario.plan.design.shape
+    return visits * (1 if scenario.plan.random_exposure is None else 1 + effects)
+
+
+def _unit_sizes(scenario: Scenario) -> Integers:
+    """Return each unit's number of subjects, refusing a replicate too large for memory."""
+    plan, counts = scenario.plan, scenario.counts
+    subjects = float(counts.sum() if plan.clusters is None else counts @ plan.clusters.mean_size)
+    most = MOST_CELLS // (_cells_per_subject(scenario) + 2)  # and a subject's two indices
+    if subjects > most:
+        fix = (
+            f"This study is simulated subject by subject, which is limited to {most:,} subjects; "
+            f"it has {subjects:,.0f}. At that size the formula is accurate: use solve."
+        )
+        raise InputError("n", int(counts.sum()), fix)
+    return whole_sizes(plan, counts)

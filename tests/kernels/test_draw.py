@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from longplan.kernels.draw import fill_normal, new_state
+from longplan.kernels.draw_counts import count_quantiles
+
+
+@pytest.fixture(scope="module")
+def deviates():
+    values = np.empty(4_000_000)
+    fill_normal(new_state(np.random.default_rng(1)), values)
+    return values
+
+
+def test_deviates_are_normal_out_to_the_tails(deviates):
+    edges = np.array([-np.inf, -4.2, -3.9, *np.linspace(-3.65, 3.65, 300), 3.9, 4.2, np.inf])
+    seen = np.histogram(deviates, edges)[0]
+    assert stats.chisquare(seen, len(deviates) * np.diff(stats.norm.cdf(edges))).pvalue > 0.001
+
+
+@pytest.mark.parametrize("lag", [1, 2, 3, 500])
+def test_deviates_are_serially_independent(deviates, lag):
+    for values in (deviates, np.abs(deviates)):
+        assert abs(np.corrcoef(values[lag:], values[:-lag])[0, 1]) < 4 / np.sqrt(len(values))
+
+
+def test_the_state_advances_as_numpys_sfc64_does():
+    reference = np.random.SFC64(7)
+    state = reference.state["state"]["state"].copy()
+    counter = state[3]
+    fill_normal(state, np.empty(1000))
+    reference.random_raw(int(state[3] - counter))
+    assert state.tolist() == reference.state["state"]["state"].tolist()
+
+
+@pytest.mark.parametrize("mean", [0.02, 1.5, 40.0, 25_000.0])
+@pytest.mark.parametrize("dispersion", [1.0, 1.3, 8.0])
+def test_count_quantiles_match_scipy(mean, dispersion):
+    levels = np.random.default_rng(2).random(500)
+    law = stats.poisson(mean)
+    if dispersion > 1:
+        law = stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
+    expected = law.ppf(levels)
+    count_quantiles(levels, np.full(500, mean), dispersion)
+    assert levels.tolist() == expected.tolist()
