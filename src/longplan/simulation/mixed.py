@@ -50,8 +50,9 @@ class _FromSubjects:
         frame = self._frame = frame_of(replace(scenario, plan=plan))
         self._model = MixedModel(scenario, method, frame)
         self._first_cluster = np.cumsum(scenario.counts) - scenario.counts
-        self._offset = frame.level + (0 if plan.random_exposure else plan.design @ frame.offset)
-        self._offset += np.zeros(plan.scheduled.shape)
+        self._offset = np.full(plan.scheduled.shape, frame.level)
+        if plan.random_exposure is None:
+            self._offset += plan.design @ frame.offset
 
     def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
         return self._model.analyse(self._summarise(sample), generator)

@@ -204,7 +204,7 @@ class _Builder:
     def finish(self) -> Summaries:
         groups, blocks = np.concatenate(self._groups), np.concatenate(self._blocks)
         sizes = groups[:, SIZE]
-        _check_room(sizes @ sizes, _MOST_SQUARES)
+        _check_room(int(sizes @ sizes), _MOST_SQUARES)
         groups[:, FIRST_VISIT] = np.cumsum(sizes) - sizes
         groups[:, FIRST_SQUARE] = np.cumsum(sizes**2) - sizes**2
         return Summaries(

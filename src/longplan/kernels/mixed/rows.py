@@ -135,6 +135,8 @@ def _orthonormal(design: Floats, outcome: Floats, order: Integers) -> tuple[Floa
     count, columns = values.shape
     if count < columns:
         raise UnfitError(_FAILURES[NOT_ESTIMABLE])
+    if not np.isfinite(values).all():
+        raise UnfitError("Some of the values are missing or infinite.")
     pieces = np.array_split(values, -(-count // 16_384))
     factor = np.linalg.qr(np.vstack([np.linalg.qr(piece, "r") for piece in pieces]), "r")
     negligible = np.abs(np.diag(factor)) <= 1e-12 * np.linalg.norm(factor, axis=0)
