@@ -43,9 +43,9 @@ def cautions(
         gap = formula_power - tally.rate
         if abs(gap) > _NOTABLE_POWER_GAP:
             yield (
-                f"The formula's power is {100 * abs(gap):.1f} points {'above' if gap > 0 else 'below'} "
-                "the simulated one, which is more than chance explains. The simulation shows what "
-                "this analysis really does."
+                f"The formula's power is {100 * abs(gap):.1f} points "
+                f"{'above' if gap > 0 else 'below'} the simulated one, which is more than chance "
+                "explains. The simulation shows what this analysis really does."
             )
     yield from _about_estimates(tally, hypothesis, has_null=null is not None)
 

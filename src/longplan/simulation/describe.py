@@ -1,7 +1,7 @@
-"""Simulations in words and tables."""
+"""Simulations in words and tables, fit to paste into an email."""
 
-import json
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 from longplan.document import (
     Block,
@@ -14,124 +14,102 @@ from longplan.document import (
     percent,
     warning_blocks,
 )
-from longplan.formula.describe import assumptions
-from longplan.formula.solution import Solution
-from longplan.plan.hypothesis import Hypothesis
+from longplan.formula.assumptions import Fact
+from longplan.formula.describe import assumptions, headline
+from longplan.formula.phrases import hypothesis_text, value_text
 from longplan.simulation.verdicts import confidence_level
-from longplan.study.text import as_json_values
 
 if TYPE_CHECKING:
-    from longplan.simulation.results import AnalysisResult, SimulatedGrid, Simulation
+    from longplan.simulation.results import AnalysisResult, SimulatedGrid, Simulation, WrittenData
 
 _UNKNOWNS = {"n": "n", "effect": "effect", "cluster_size": "cluster size"}
-_OVER_LEVEL = "* The test does not hold its level, so its power is inflated."
+_OVER_LEVEL = " * The test does not hold its level, so its power is inflated."
+_MOST_ROWS = 200
 
 
 def simulation_blocks(result: "Simulation") -> list[Block]:
-    several = len(result.analyses) > 1
-    facts = [*_answer(result), *([] if several else _single(result))]
-    facts.append(("Replicates", f"{result.sims:,}, with seed {result.seed}"))
-    blocks: list[Block] = [Heading(_title(result.study.title, "Simulation")), Facts(facts)]
-    if several:
+    blocks: list[Block] = [Paragraph(result.study.title)] if result.study.title else []
+    blocks += [Heading(_answer(result)), Facts(list(_facts(result)))]
+    if len(result.analyses) > 1:
         blocks += _comparison(result)
     if result.data:
-        header = ["Analysis", "Estimate", "SE", "df", "p"]
-        rows = [
-            [label, *(_figure(x, 7) for x in rest)]
-            for label, *rest in map(dict.values, result.data.fits)
-        ]
-        blocks += [Heading(f"The data set in {result.data.file}"), Table(header, rows)]
-    blocks += warning_blocks(result.warnings)
+        blocks += _data(result.data)
     blocks += assumptions(result.study)
     notes = list(result.outline.notes)
     if result.outline.is_own:
         notes.append("Your function was the analysis. The formula is for the analysis above.")
-    return [*blocks, Heading("How it was simulated"), Bullets(notes)] if notes else blocks
+    if notes:
+        blocks += [Heading("How it was simulated"), Bullets(notes)]
+    return blocks + warning_blocks(result.warnings)
 
 
-def _title(title: str | None, kind: str) -> str:
-    return f"{kind}: {title}" if title else kind
+def _answer(result: "Simulation") -> str:
+    if result.solved_ci:
+        name = {"n": "Sample size", "effect": "Detectable effect"}.get(result.solved_for)
+        found, (low, high) = getattr(result, result.solved_for), map(number, result.solved_ci)
+        total = " in total" * (result.solved_for == "n")
+        interval = f"(95% interval {low} to {high})"
+        return f"{name or 'Cluster size'} by simulation: {number(found)}{total} {interval}"
+    if len(result.analyses) > 1:
+        return f"Simulated power of {len(result.analyses)} analyses"
+    name = "type I error" if result.outline.is_null else "power"
+    return f"Simulated {name}: {_with_interval(result.power, result.power_ci)}"
 
 
-def _answer(result: "Simulation") -> list[tuple[str, str]]:
-    """Return the size and the effect that were simulated, and where they came from."""
-    solution, search = result.solution, result.search
-    cluster = solution.study.cluster
-    facts = [("Clusters" if cluster else "Subjects", _counts(solution.n_per_arm))]
-    if cluster:
-        period = " in each period" if cluster.sampling == "cross-sectional" else ""
-        if cluster.arms == "treated":
-            facts = [("Treated groups", _counts(solution.n_per_arm[1:]))]
-        if solution.cluster_size:
-            facts.append(("Cluster size", f"{solution.cluster_size:,}{period}"))
-        facts.append((f"Subjects{period}", _counts(solution.subjects_per_arm)))
-    if solution.effect is not None:
-        facts.append(("Effect", number(solution.effect)))
-    if result.solved_for != "power":
-        target = (
-            f"{_UNKNOWNS[result.solved_for]} for {number(100 * (result.study.power or 0))}% power"
+def _facts(result: "Simulation") -> Iterator[Fact]:
+    single, search = len(result.analyses) == 1, result.search
+    if search:
+        answer = number(getattr(search.formula, result.solved_for))
+        yield (
+            "Formula's answer",
+            f"{answer}, for the same {100 * (result.study.power or 0):g}% power",
         )
-        how = "by formula"
-        if search:
-            low, high = map(number, search.interval)
-            found, start = (
-                number(getattr(x, result.solved_for)) for x in (solution, search.formula)
-            )
-            how = (
-                f"by simulation: {found} (95% interval {low} to {high}), from "
-                f"{search.replicates:,} further replicates. The formula gives {start}."
-            )
-        facts.append(("Solved for", f"{target}, {how}"))
-    return facts
+    if search and single:
+        yield "Simulated power", f"{_with_interval(result.power, result.power_ci)}, in a fresh run"
+    stated = headline(result.solution)[-1]
+    assert isinstance(stated, Facts)
+    formula = dict(stated.items)
+    power, test = formula.pop("Power"), formula.pop("Test")
+    formula.pop("Standard error", None)
+    if single and not result.outline.is_null:
+        yield "Formula's power", power
+    if not search and result.solved_for != "power":
+        yield "Solved by formula", _UNKNOWNS[result.solved_for]
+    yield from formula.items()
+    if not single or result.outline.is_own:
+        test = hypothesis_text(result.outline.hypothesis, result.study.alpha)
+    yield "Test", test
+    if single:
+        yield from _performance(result)
+    further = f", after {search.replicates:,} in the search" if search else ""
+    yield "Replicates", f"{result.sims:,}{further}; seed {result.seed}"
 
 
-def _counts(counts: tuple[int, ...]) -> str:
-    if len(counts) == 1:
-        return f"{counts[0]:,}"
-    each = (
-        f"{counts[0]:,} in each" if len(set(counts)) == 1 else ", ".join(f"{n:,}" for n in counts)
-    )
-    return f"{sum(counts):,} in total ({each})"
-
-
-def _single(result: "Simulation") -> list[tuple[str, str]]:
-    analysis, hypothesis = result.analyses[0], result.outline.hypothesis
-    facts = [("Analysis", f"{analysis.label}; {_test(result.solution)}")]
-    if not result.outline.is_null:
-        facts.append(("Simulated power", _with_interval(analysis.power, analysis.power_ci)))
-        facts.append(("Formula's power", _share(analysis.formula_power)))
-    if analysis.type_1_error is not None and analysis.type_1_error_ci is not None:
-        facts.append(
-            ("Type I error", _with_interval(analysis.type_1_error, analysis.type_1_error_ci))
-        )
+def _performance(result: "Simulation") -> Iterator[Fact]:
+    analysis = result.analyses[0]
+    if (
+        analysis.type_1_error is not None
+        and analysis.type_1_error_ci
+        and not result.outline.is_null
+    ):
+        yield "Type I error", _with_interval(analysis.type_1_error, analysis.type_1_error_ci)
     if analysis.estimate_mean is not None:
         text = f"mean {_figure(analysis.estimate_mean)}, SD {_figure(analysis.estimate_sd)}"
         if analysis.se_mean is not None:
             text += f"; mean standard error {_figure(analysis.se_mean)}"
-        facts.append(("Estimates", text))
+        yield "Estimates", text
     if analysis.coverage is not None:
-        facts.append(("Coverage", f"{percent(analysis.coverage)} of {_intervals(hypothesis)}"))
-    failed = f"{analysis.failed:,} failed" + (" (counted as not rejecting)" * bool(analysis.failed))
-    return [*facts, ("Fits", f"{failed}, {analysis.singular:,} singular")]
+        yield "Coverage", f"{percent(analysis.coverage)} of {_intervals(result)}"
+    failed = f"{analysis.failed:,} failed" + " (counted as not rejecting)" * bool(analysis.failed)
+    yield "Fits", f"{failed}, {analysis.singular:,} singular"
 
 
-def _test(solution: Solution) -> str:
-    hypothesis = solution.hypothesis
-    level = f"at {number(100 * hypothesis.alpha, 3)}%"
-    if hypothesis.equivalence:
-        low, high = map(number, hypothesis.equivalence)
-        return f"equivalence within {low} to {high}, each side {level}"
-    if hypothesis.direction != "two-sided":
-        return f"one-sided ({hypothesis.direction} than {number(hypothesis.margin)}) {level}"
-    return f"two-sided {level}" + f" around {number(hypothesis.margin)}" * bool(hypothesis.margin)
-
-
-def _intervals(hypothesis: Hypothesis) -> str:
-    return f"{number(100 * confidence_level(hypothesis))}% Wald intervals"
+def _intervals(result: "Simulation") -> str:
+    return f"{number(100 * confidence_level(result.outline.hypothesis))}% Wald intervals"
 
 
 def _comparison(result: "Simulation") -> list[Block]:
-    columns = {
+    columns: dict[str, Callable[[AnalysisResult], str]] = {
         "Analysis": lambda row: row.label,
         "Power": lambda row: percent(row.power),
         "95% CI": lambda row: _range(row.power_ci),
@@ -146,50 +124,63 @@ def _comparison(result: "Simulation") -> list[Block]:
         del columns["Type I"]
     rows = [[cell(analysis) for cell in columns.values()] for analysis in result.analyses]
     note = (
-        f"Each analysis is of the same replicates. The test is {_test(result.solution)}. Coverage is "
-        f"of {_intervals(result.outline.hypothesis)}. Failed fits count as not rejecting."
+        f"Each analysis is of the same replicates. Coverage is of {_intervals(result)}. "
+        "Failed fits count as not rejecting."
     )
-    if any(analysis.holds_level is False for analysis in result.analyses):
-        note += f" {_OVER_LEVEL}"
+    note += _OVER_LEVEL * any(analysis.holds_level is False for analysis in result.analyses)
     return [Table(list(columns), rows), Paragraph(note)]
 
 
+def _data(data: "WrittenData") -> list[Block]:
+    rows = [
+        [fit["label"], *(_figure(fit[key], 7) for key in ("estimate", "se", "df", "p_value"))]
+        for fit in data.fits
+    ]
+    header = ["Analysis", "Estimate", "SE", "df", "p"]
+    return [Heading(f"The data set in {data.file}"), Table(header, rows)]
+
+
 def grid_blocks(grid: "SimulatedGrid") -> list[Block]:
-    keys, first = list(grid.varied[0]), grid.rows[0]
-    unknowns = [key for key in _UNKNOWNS if any(row.solved_for == key for row in grid.rows)]
-    labels = first.outline.labels
-    side_by_side = len(labels) > 1 and all(row.outline.labels == labels for row in grid.rows)
-    has_null = any(row.null_tallies and not row.outline.is_null for row in grid.rows)
-    alone = ["Power", "95% CI", "Formula", *["Type I"] * has_null, "Failed"]
-    header = [*keys, *(_UNKNOWNS[key] for key in unknowns), *(labels if side_by_side else alone)]
-    rows = []
-    for values, row in zip(grid.varied, grid.rows, strict=True):
-        cells = [_value(value) for value in as_json_values(values).values()]
-        cells += [_solved(row, key) for key in unknowns]
-        if side_by_side:
-            cells += [_flagged_power(analysis) for analysis in row.analyses]
-        else:
-            cells += [
-                _flagged_power(row.analyses[0]),
-                _range(row.power_ci),
-                _share(row.formula_power),
-            ]
-            cells += [*[_share(row.type_1_error)] * has_null, f"{row.failed:,}"]
-        rows.append(cells)
     fewest, most = (f"{pick(row.sims for row in grid.rows):,}" for pick in (min, max))
     sims = most if fewest == most else f"{fewest} to {most}"
-    note = f"Simulated power from {sims} replicates in each row, with seed {grid.seed}."
+    note = f"Each row is of {sims} replicates, with seed {grid.seed}. An n is the total."
     if any(row.outline.is_null for row in grid.rows):
-        note += " Where the null hypothesis is true, it is the type I error."
-    if any(analysis.holds_level is False for row in grid.rows for analysis in row.analyses):
-        note += f" {_OVER_LEVEL}"
+        note += " Where the null hypothesis is true, the power is the type I error."
+    note += _OVER_LEVEL * any(one.holds_level is False for row in grid.rows for one in row.analyses)
+    if len(grid.rows) > _MOST_ROWS:
+        note += f" These are {_MOST_ROWS} of {len(grid.rows):,} rows. Use --csv."
+    first = grid.rows[0]
     return [
-        Heading(_title(grid.study.title, "Simulated grid")),
-        Table(header, rows),
+        *([Paragraph(grid.study.title)] if grid.study.title else []),
+        Heading(f"Simulated power; {hypothesis_text(first.outline.hypothesis, first.study.alpha)}"),
+        _grid_table(grid),
         Paragraph(note),
+        Heading("Assumptions of the first row"),
+        *assumptions(first.study)[1:],
         *warning_blocks(grid.warnings),
-        *assumptions(grid.study),
     ]
+
+
+def _grid_table(grid: "SimulatedGrid") -> Table:
+    """Several analyses stand side by side, with their power alone."""
+    unknowns = [key for key in _UNKNOWNS if any(row.solved_for == key for row in grid.rows)]
+    labels = grid.rows[0].outline.labels
+    side_by_side = len(labels) > 1 and all(row.outline.labels == labels for row in grid.rows)
+    has_null = any(row.null_tallies and not row.outline.is_null for row in grid.rows)
+    alone = ["power", "95% CI", "formula", *["type I"] * has_null, "failed"]
+    header = ["target power" if key == "power" else key for key in grid.varied[0]]
+    header += [*(_UNKNOWNS[key] for key in unknowns), *(labels if side_by_side else alone)]
+    rows = []
+    for values, row in zip(grid.varied[:_MOST_ROWS], grid.rows, strict=False):
+        cells = [*map(value_text, values.values()), *(_solved(row, key) for key in unknowns)]
+        powers = [percent(one.power) + "*" * (one.holds_level is False) for one in row.analyses]
+        if side_by_side:
+            cells += powers
+        else:
+            cells += [powers[0], _range(row.power_ci), _share(row.formula_power)]
+            cells += [*[_share(row.type_1_error)] * has_null, f"{row.failed:,}"]
+        rows.append(cells)
+    return Table(header, rows)
 
 
 def _solved(row: "Simulation", key: str) -> str:
@@ -199,20 +190,12 @@ def _solved(row: "Simulation", key: str) -> str:
     return f"{text} ({' to '.join(map(number, row.solved_ci))})"
 
 
-def _value(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _flagged_power(analysis: "AnalysisResult") -> str:
-    return percent(analysis.power) + "*" * (analysis.holds_level is False)
-
-
 def _with_interval(share: float, interval: tuple[float, float]) -> str:
     return f"{percent(share)} (95% interval {percent(interval[0])} to {percent(interval[1])})"
 
 
 def _range(interval: tuple[float, float]) -> str:
-    return f"{100 * interval[0]:.1f}-{100 * interval[1]:.1f}"
+    return " to ".join(percent(share).removesuffix("%") for share in interval)
 
 
 def _share(share: float | None) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from longplan.document import Block
+from longplan.formula.phrases import listed
 from longplan.formula.solution import Solution, rows_as_csv
 from longplan.result import Result
 from longplan.simulation.cautions import cautions, holds_level
@@ -15,6 +16,7 @@ from longplan.simulation.tally import Tallies
 from longplan.study.model import Study
 from longplan.study.text import as_json_values
 
+_MOST_WARNINGS = 6
 _INTERVALS = ("power_ci", "type_1_error_ci", "solved_ci")
 
 
@@ -176,18 +178,24 @@ class SimulatedGrid(Result):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """The studies' own warnings, and how many rows have some about each analysis."""
-        flagged: dict[str, int] = {}
-        for row in self.rows:
-            for index, label in enumerate(row.outline.labels):
-                if row.analysis_warnings(index):
-                    flagged[label] = flagged.get(label, 0) + 1
-        counts = [
-            f"{label}: there are warnings on {count:,} of the {len(self.rows):,} rows. "
-            "The CSV and the JSON give them in full."
-            for label, count in flagged.items()
+        """A digest. Each row has its own warnings in full."""
+        flagged = sum(bool(row.warnings) for row in self.rows)
+        found = list(dict.fromkeys(text for row in self.rows for text in row.warnings))
+        if len(found) > _MOST_WARNINGS:
+            failed = sum(tally.failed for row in self.rows for tally in row.tallies)
+            return (
+                f"{flagged:,} of the {len(self.rows):,} rows have warnings, and {failed:,} fits "
+                "failed. The output of --csv and --json gives them all.",
+                *(text for text in found if all(text in row.warnings for row in self.rows)),
+            )
+        places = [
+            [place for place, row in enumerate(self.rows, start=1) if text in row.warnings]
+            for text in found
         ]
-        return (*counts, *dict.fromkeys(text for row in self.rows for text in row.study_warnings()))
+        return tuple(
+            text if len(where) == len(self.rows) else f"Row {listed(where)}: {text}"
+            for text, where in zip(found, places, strict=True)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         pairs = zip(self.varied, self.rows, strict=True)

@@ -102,7 +102,7 @@ def solve_by_simulation(formula: Solution, bench: Bench) -> tuple[Solution, Sear
         rates = [tallies[0].rate for tallies in bench.runs]
         fix = (
             f"The simulated power, from {percent(min(rates))} to {percent(max(rates))} over "
-            f"{len(rates)} runs, does not clearly rise through it. Raise sims, or change the target."
+            f"{len(rates)} runs, does not clearly rise through it. Raise sims or change it."
         )
         raise InputError("power", target, fix)
     low, high = sorted((axis.value(crossing.low), axis.value(crossing.high)))
