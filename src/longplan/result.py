@@ -1,9 +1,12 @@
-"""What every result can do: print, display in a notebook, and become JSON."""
+"""What every result can do: print, display in a notebook, plot, and become JSON."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from longplan.document import Block, to_html, to_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(ABC):
@@ -16,6 +19,15 @@ class Result(ABC):
     @abstractmethod
     def _blocks(self) -> list[Block]:
         """Return the result in words and tables."""
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """Return a matplotlib figure: the result's main plot, or the one that `kind` names.
+
+        A solved or simulated study has "power" (against n), "effect", "design" and "correlation".
+        """
+        from longplan.present.plots import plot
+
+        return plot(self, kind)
 
     def __repr__(self) -> str:
         return to_text(self._blocks())

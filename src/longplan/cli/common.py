@@ -26,6 +26,12 @@ CsvOption = Annotated[
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: SVG, PNG or PDF.")
 ]
+PlotKindOption = Annotated[
+    str | None,
+    typer.Option(
+        "--plot-kind", metavar="KIND", help="Which plot: power, effect, design, correlation, ..."
+    ),
+]
 NOption = Annotated[int | None, typer.Option("--n", help="Set the total n.")]
 EffectOption = Annotated[float | None, typer.Option("--effect", help="Set the effect.")]
 PowerOption = Annotated[float | None, typer.Option("--power", help="Set the target power.")]
@@ -83,3 +89,25 @@ def _setting(text: str) -> tuple[str, Any]:
 def show(result: Result, *, as_json: bool) -> None:
     """Print a result for a person or for a program."""
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+def check_plot(path: Path | None, kind: str | None = None, *, force: bool) -> None:
+    """Refuse a plot that cannot be written, before any work is done."""
+    if path is None:
+        if kind is not None:
+            raise InputError("--plot-kind", kind, "Name the file to draw it in: --plot FILE.")
+        return
+    from longplan.present.images import check_image_target
+    from longplan.present.plots import KINDS
+
+    check_image_target(path, overwrite=force)
+    if kind not in (None, *KINDS):
+        raise InputError("--plot-kind", kind, f"Choose from: {', '.join(KINDS)}.")
+
+
+def write_plot(result: Result, path: Path | None, kind: str | None = None, *, force: bool) -> None:
+    if path is not None:
+        from longplan.present.images import save_figure
+        from longplan.present.plots import plot
+
+        save_figure(plot(result, kind, field="--plot-kind"), path, overwrite=force)

@@ -16,6 +16,8 @@ def command(
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
     csv: common.CsvOption = None,
+    plot: common.PlotOption = None,
+    plot_kind: common.PlotKindOption = None,
     force: common.ForceOption = False,
 ) -> None:
     """Find n, the power or the detectable effect, by formula."""
@@ -23,7 +25,9 @@ def command(
         raise InputError("--csv", csv, "Standard output takes CSV or JSON, not both.")
     if csv not in (None, "-"):
         check_target(csv, overwrite=force, field="--csv")
+    common.check_plot(plot, plot_kind, force=force)
     result = solve(common.load_study(source, settings, n=n, effect=effect, power=power))
+    common.write_plot(result, plot, plot_kind, force=force)
     if csv == "-":
         sys.stdout.write(result.to_csv())
         return
