@@ -121,7 +121,8 @@ def _correlations(design: Correlations) -> Iterator[Fact]:
 def _outcome(outcome: Outcome, plan: Plan) -> Iterator[Fact]:
     labels = {"family": "Outcome"}
     if outcome.family != "normal" or outcome.wrote("mean") or len(plan.labels) == 1:
-        labels["mean"] = f"Control {dict(binary='risk', count='rate').get(outcome.family, 'mean')}"
+        noun = {"normal": "mean", "binary": "risk", "count": "rate"}[outcome.family]
+        labels["mean"] = f"Control {noun}"
     labels |= {"dispersion": "Dispersion"} if outcome.family == "count" else {}
     labels |= {"sd": "SD", "random": "Random effects", "covariate": "Covariate"}
     labels |= {"sd_ratio": "SD, treated over control"} if outcome.wrote("sd_ratio") else {}

@@ -27,7 +27,7 @@ def cautions(problem: Problem, counts: Integers, effect: float, weakest: Weakest
     if isinstance(plan, CorrelationPlan):
         truth = plan.correlations(effect)
         if plan.cross is not None and np.abs(np.diag(plan.cross) - truth).max() > 1e-6:
-            yield "The diagonal of design.cross differs from the true correlations, which replace it."
+            yield "The true correlations replace the diagonal of design.cross, which differs."
         return
     yield from _about_standard_errors(plan, weakest)
     yield from _about_bias(study, plan, effect, weakest)
@@ -47,7 +47,8 @@ def _about_the_test(study: Study, counts: Integers) -> Iterator[str]:
         )
     allocation = study.design.allocation if isinstance(study.design, Assigned) else None
     if allocation and isinstance(study.n, tuple) and not study.cluster:
-        if np.abs(counts - counts.sum() * np.array(allocation) / sum(allocation)).max() > 1:
+        allocated = counts.sum() * np.array(allocation) / sum(allocation)
+        if np.abs(counts - allocated).max() > 1:
             yield "design.allocation is not used, because n gives the size of each arm."
 
 

@@ -10,7 +10,7 @@ from longplan.plan.correlations import CorrelationPlan
 
 
 def correlation_covariance(joint: Floats, y_columns: list[int]) -> Floats:
-    """Return n × the covariance (T, T) of the sample correlations r_t of x_t with y_t.
+    """Return n × the covariance (..., T, T) of the sample correlations r_t of x_t with y_t.
 
     Pearson and Filon's formula, with a = corr(x_s, x_t), b = corr(y_s, y_t), c = corr(x_s, y_t)
     and d = corr(y_s, x_t):
@@ -18,10 +18,10 @@ def correlation_covariance(joint: Floats, y_columns: list[int]) -> Floats:
         r_s r_t (a² + b² + c² + d²) / 2 + a b + c d - r_s (a c + b d) - r_t (a d + b c).
     """
     visits = len(y_columns)
-    a, b = joint[:visits, :visits], joint[np.ix_(y_columns, y_columns)]
-    c = joint[:visits, y_columns]
-    d, later = c.T, np.diag(c)
-    earlier = later[:, None]
+    a, b = joint[..., :visits, :visits], joint[..., y_columns, :][..., y_columns]
+    c = joint[..., :visits, y_columns]
+    d, later = c.mT, np.einsum("...tt->...t", c)[..., None, :]
+    earlier = later.mT
     squares = earlier * later * (a**2 + b**2 + c**2 + d**2) / 2
     return squares + a * b + c * d - earlier * (a * c + b * d) - later * (a * d + b * c)
 

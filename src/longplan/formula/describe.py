@@ -64,9 +64,10 @@ def solution_blocks(solution: Solution) -> list[Block]:
 def _sizes(solution: Solution) -> Iterator[Fact]:
     study, counts, plan = solution.study, solution.n_per_arm, _plan(solution.study)
     group = "sequence" if isinstance(study.design, Sequenced) else "arm"
-    if len(counts) > _MOST_ARMS:
-        same = len(set(counts)) == 1
-        yield f"n per {group}", counted(counts[0], unit_noun(study)) if same else value_text(counts)
+    if len(counts) > 2 and len(set(counts)) == 1 and unit_noun(study, 0) == unit_noun(study):
+        yield f"n per {group}", f"{counted(counts[0], unit_noun(study))} in each of {len(counts)}"
+    elif len(counts) > _MOST_ARMS:
+        yield f"n per {group}", value_text(counts)
     elif plan and len(counts) > 1:
         arms = (
             f"{label}: {counted(count, unit_noun(study, arm))}"

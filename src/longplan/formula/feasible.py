@@ -42,9 +42,10 @@ def check_effect(plan: Plan, effect: float) -> None:
         outside = ((own < low - 1e-9) | (own > high + 1e-9)) & np.outer(scheduled, scheduled)
         for first, second in np.argwhere(outside)[:1]:
             once = plan.clusters and plan.clusters.cross_sectional
+            noun = "risks" if plan.family == "binary" else "rates"
             fix = (
                 f"In {plan.labels[sequence]}, visits {first + 1} and {second + 1} have "
-                f"{'risks' if plan.family == 'binary' else 'rates'} of {means[sequence, first]:.3g} "
+                f"{noun} of {means[sequence, first]:.3g} "
                 f"and {means[sequence, second]:.3g}, which allow a correlation only between "
                 f"{low[first, second]:.3g} and {high[first, second]:.3g}."
             )

@@ -98,7 +98,7 @@ class GeeEngine:
         elif kind == "unstructured":
             correlation = products / np.where(pairs > 0, pairs, 1) / scale
         else:
-            correlation = _nearest_power(pairs, products / scale) ** lags(len(pairs))
+            correlation = np.power(_nearest_power(pairs, products / scale), lags(len(pairs)))
         if self._plan.clusters:
             own, shared = (1 - correlation[0, 0]) * identity, correlation
             largest = max(group.sizes.max() for group in alike)

@@ -75,7 +75,7 @@ class Subject:
         if self._directions.size:
             step = max(1, _CHUNK_CELLS // self._directions.size)
             for start in range(0, len(self._weights), step):
-                inverses = self._inverses[start : start + step, None]
+                inverses = np.asarray(self._inverses[start : start + step, None], dtype=float)
                 yield self._weights[start : start + step], inverses, inverses @ self._directions
 
     def traces(self) -> Floats:

@@ -55,7 +55,7 @@ def _entries(form: forms.Correlation, times: Floats, key: str, pre_visits: int |
     visits = len(times)
     match form:
         case forms.Autoregressive():
-            return form.rho ** lags(visits)
+            return np.power(form.rho, lags(visits), dtype=float)
         case forms.Toeplitz():
             if len(form.lags) < visits - 1:
                 fix = f"{visits} visits need {visits - 1} lags, not {len(form.lags)}."

@@ -1,6 +1,7 @@
 """Studies of a Pearson correlation measured repeatedly (Tu et al. 2006)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +116,8 @@ def _check_test(study: Study, design: Correlations) -> None:
 
 def _stated_contrast(design: Correlations) -> tuple[Floats, Floats]:
     assert design.contrast is not None
-    rows = [row for row in design.contrast if isinstance(row, tuple)] or [design.contrast]
+    rows: list[Any] = [row for row in design.contrast if isinstance(row, tuple)]
+    rows = rows or [design.contrast]
     for index, row in enumerate(rows):
         check_length(f"design.contrast[{index}]", row, design.visits, "visit")
     contrast = np.array(rows, dtype=float)

@@ -44,11 +44,11 @@ def stated_counts(study: Study, shares: Floats) -> Integers:
         )
     if counts.min() < 1:
         raise InputError("n", study.n, "That leaves an arm or sequence empty. Give more units.")
-    if study.cluster and study.cluster.sizes and len(study.cluster.sizes) != counts.sum():
-        fix = f"Give one size for each of the {counts.sum()} units in n."
-        raise InputError("cluster.sizes", study.cluster.sizes, fix)
-    if study.cluster and study.cluster.sizes and study.cluster.arms == "treated":
-        if max(study.cluster.sizes[: counts[0]]) > 1:
+    if study.cluster and (sizes := study.cluster.sizes):
+        if len(sizes) != counts.sum():
+            fix = f"Give one size for each of the {counts.sum()} units in n."
+            raise InputError("cluster.sizes", sizes, fix)
+        if study.cluster.arms == "treated" and max(sizes[: counts[0]]) > 1:
             fix = "Control subjects stand alone: list a 1 for each of them first."
-            raise InputError("cluster.sizes", study.cluster.sizes, fix)
+            raise InputError("cluster.sizes", sizes, fix)
     return counts

@@ -40,7 +40,7 @@ def exposure_schedule(design: Exposure) -> tuple[Schedule, RandomExposure]:
     exposure = replace(exposure, columns=tuple(np.flatnonzero(kept).tolist()))
     mean = _designs(exposure, prevalence[None], np.zeros(1), np.mean(earlier or 0, keepdims=True))
     schedule = Schedule(
-        times=design.spacing * np.arange(len(prevalence)),
+        times=np.arange(len(prevalence), dtype=float) * design.spacing,
         labels=("cohort",),
         scheduled=np.ones((1, len(prevalence)), dtype=bool),
         exposure=mean[:, :, -1],
@@ -146,9 +146,8 @@ def moment_designs(exposure: RandomExposure) -> Floats:
     shifts = (-exposure.entry_sd, exposure.entry_sd) if exposure.entry_sd else (0.0,)
     designs = np.vstack([_designs(exposure, rows, ages + by, earlier, constant) for by in shifts])
     if len(designs) > 2 * designs[0].size:  # a long pilot: the R of a QR has the same moments
-        designs = np.linalg.qr(designs.reshape(len(designs), -1), "r").reshape(
-            -1, *designs[0].shape
-        )
+        triangle = np.asarray(np.linalg.qr(designs.reshape(len(designs), -1), mode="r"))
+        designs = triangle.reshape(-1, *designs[0].shape)
     return designs * np.sqrt(weight / len(shifts))
 
 

@@ -105,7 +105,8 @@ def exchangeable_family(exposure: RandomExposure) -> Exchangeable:
     periods, binomial_variance = np.arange(visits + 1), mean * (1 - risk)
     icc = (variance / binomial_variance - 1) / (visits - 1) if visits > 1 else 1.0
     if icc > 1 - 1e-9:
-        return Exchangeable("never or always exposed", np.bincount([0, visits], [1 - risk, risk]))
+        extremes = (periods == 0) * (1 - risk) + (periods == visits) * risk
+        return Exchangeable("never or always exposed", extremes)
     ways = special.binom(visits, periods)
     if icc > 1e-7:
         up, down = risk * (1 / icc - 1), (1 - risk) * (1 / icc - 1)

@@ -155,7 +155,7 @@ def _fitted_structure(
     if study.design.visit_count == 1:
         return stated
     fitted = stated
-    if kind == "random-intercept" or kind == "random-slope":  # noqa: SIM109 (it narrows the type)
+    if kind == "random-intercept" or kind == "random-slope":
         fitted = replace(stated, subject="random", intercept=True, slope=kind == "random-slope")
     elif kind:
         fitted = replace(stated, subject=kind, intercept=False, slope=False)

@@ -29,7 +29,7 @@ def missingness(study: Study, sequences: int, visits: int) -> Missingness:
         check_length(key, stated, sequences, "arm or sequence")
         rows = [_cumulative(row, visits, f"{key}[{index}]") for index, row in enumerate(stated)]
     else:
-        rows = [_cumulative(stated, visits, key)] * sequences  # type: ignore[arg-type]
+        rows = [_cumulative(stated, visits, key)] * sequences
     intermittent = per_visit(missing.intermittent, visits, "missing.intermittent")
     if not isinstance(missing.intermittent, tuple):
         intermittent[0] = 0
@@ -65,7 +65,7 @@ def sampled_pattern_count(plan: Plan) -> int:
     """Return how many patterns are sampled, or 0 if all are enumerated."""
     visits, missable = len(plan.times), plan.missingness.intermittent > 0
     most = min(_MOST_PATTERNS, _MOST_CELLS // visits**2)
-    leaving = np.diff(plan.missingness.dropout, prepend=0).any(axis=0)
+    leaving = np.diff(plan.missingness.dropout, prepend=0).max(axis=0) > 0
     count = (2.0 ** missable.cumsum()) @ np.append(leaving[1:], True)
     cross_sectional = plan.clusters and plan.clusters.cross_sectional
     return most if count > most and not cross_sectional else 0

@@ -111,11 +111,15 @@ def _visit_contrast(design: Parallel, times: Floats) -> tuple[Floats, Floats]:
     return weights[None], shape / (weights @ shape)
 
 
+def post_shape(design: PrePost) -> Floats:
+    """Return the multiplier of the effect at each visit after the intervention, shape (post,)."""
+    if design.shape == "linear":
+        return np.arange(1, design.post + 1) / design.post
+    return np.ones(design.post) if design.shape == "jump" else np.array(design.shape)
+
+
 def _pre_post(design: PrePost, times: Floats, control_mean: Floats) -> Schedule:
-    after = np.ones(design.post)
-    if design.shape != "jump":
-        after = after.cumsum() / design.post if design.shape == "linear" else np.array(design.shape)
-    shape = np.append(np.zeros(design.pre), after)
+    shape = np.append(np.zeros(design.pre), post_shape(design))
     if design.arms == 1 and np.ptp(control_mean):
         fix = "With one arm, a change over time cannot be told from the effect. Give one number."
         raise InputError("outcome.mean", control_mean.tolist(), fix)
