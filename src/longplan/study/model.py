@@ -14,11 +14,13 @@ from longplan.study.analysis import Analysis
 from longplan.study.assigned import Custom, Parallel, PrePost, SteppedWedge
 from longplan.study.base import Section
 from longplan.study.cluster import Cluster
+from longplan.study.cost import Cost
 from longplan.study.messages import input_error
 from longplan.study.missing import Missing
 from longplan.study.observational import Correlations, Exposure
 from longplan.study.outcome import Outcome
 from longplan.study.text import read_tree, tree_text
+from longplan.study.uncertainty import Uncertainty
 from longplan.study.values import (
     Count,
     Number,
@@ -105,6 +107,12 @@ class Study(Section):
         None,
         description="Instead of `[analysis]`: several, which `simulate` fits to the same "
         "replicates. The formula uses the first.",
+    )
+    cost: Cost | None = Field(None, description="Prices and a budget, for `optimize`.")
+    uncertainty: Uncertainty | None = Field(
+        None,
+        description="Dotted keys, each with a range, `[low, high]`, or a distribution: for "
+        "`sensitivity`, `assurance` and `optimize --worst-case`.",
     )
     vary: dict[str, tuple[Any, ...]] | None = Field(
         None, description="Dotted keys with lists of values. The result is the full grid."
