@@ -20,7 +20,7 @@ from longplan.pilot.variables import (
 )
 from longplan.tables.cells import fold, show
 from longplan.tables.names import suggested
-from longplan.tables.table import Column, listing
+from longplan.tables.table import Codes, Column, listing
 
 _MOST_ARMS = 20
 _LEAST_SWITCHERS = 0.1  # when fewer subjects change arm, it is a slip and not a design
@@ -43,7 +43,7 @@ class Coded:
     arm: Values | None
     arm_changes: bool
     correlate: Floats | None
-    file_rows: Integers
+    file_rows: Codes
     notes: list[str]
 
 
@@ -88,7 +88,7 @@ def encode(layout: Layout, request: DataRequest, formula: Formula | None) -> Cod
         arm=arm,
         arm_changes=changes,
         correlate=measured(roles["correlate"], request.missing) if "correlate" in roles else None,
-        file_rows=roles["outcome"].rows.astype(np.int64),
+        file_rows=roles["outcome"].rows,
         notes=notes,
     )
 

@@ -34,7 +34,7 @@ def draft_study(analysis: Analysis) -> Draft:
         f"{counted(data.subjects, 'subject')}, and a {describe_model(analysis)}: "
         f"{data.formula.text}",
         "The effect is yours to state: the smallest one that would matter, since a pilot's own "
-        "estimate is a poor target. Add `effect = …` below, or pass --effect to solve or simulate.",
+        "estimate is a poor target. Add an effect below, or pass --effect to solve or simulate.",
     ]
     draft.put("format", FORMAT)
     draft.put("power", 0.8, "A customary target, not from the pilot.")

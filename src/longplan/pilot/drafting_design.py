@@ -31,7 +31,7 @@ def put_design(draft: Draft, data: Observations, times: Floats) -> tuple[float, 
         draft.put("design.schedule", schedule, "The pilot's sequences: 1 is treated.")
         return origin, False
     estimand, meaning = _estimand(data, len(times))
-    choices = "Others are slope, average, last, change and auc."
+    choices = "The choices include slope, average, last, change and auc."
     draft.put(
         "design.estimand", estimand, f"The effect is the arms' difference {meaning}. {choices}"
     )

@@ -10,7 +10,7 @@ from longplan.pilot.coding import Coded
 from longplan.pilot.request import DataRequest
 from longplan.pilot.terms import Design, Formula, Values, Variable, build_design
 from longplan.pilot.visits import Attendance, Schedule, assign_visits, count_attendance, starts_of
-from longplan.tables.table import counted, listing
+from longplan.tables.table import Codes, counted, listing
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -30,7 +30,7 @@ class Observations:
     cluster: Integers | None
     arm: Values | None  # or the exposure
     correlate: Floats | None
-    file_rows: Integers
+    file_rows: Codes
     schedule: Schedule
     attendance: Attendance
     arm_names: list[str]  # of the attendance's rows
@@ -86,8 +86,14 @@ def gather(coded: Coded, request: DataRequest) -> Observations:
         enrolled[counted_rows], visit[seen][counted_rows], arm_of_subject, len(schedule.times)
     )
     if not schedule.is_shared:
-        notes.append("Subjects have times of their own, so visits are counted within each subject.")
+        notes.append("Subjects have times of their own, so a visit is shown at its median time.")
     used = {variable: _present(variable, each, rows) for variable, each in coded.values.items()}
+    time = coded.time[rows]
+    arm = coded.arm and Values(coded.arm.numbers[rows], coded.arm.levels)
+    for variable, role in coded.roles.items():  # equal arrays are held once
+        twin = time if role == "time" else arm.numbers if arm and role == "arm" else None
+        if twin is not None and np.array_equal(twin, used[variable].numbers):
+            used[variable] = Values(twin, used[variable].levels)
     observations = Observations(
         columns=coded.columns,
         family=coded.family,
@@ -97,10 +103,10 @@ def gather(coded: Coded, request: DataRequest) -> Observations:
         roles=coded.roles,
         outcome=outcome[rows],
         subject=_renumbered(coded.subject[rows]),
-        time=coded.time[rows],
+        time=time,
         visit=visit[rows],
         cluster=None if coded.cluster is None else _renumbered(coded.cluster[rows]),
-        arm=coded.arm and Values(coded.arm.numbers[rows], coded.arm.levels),
+        arm=arm,
         correlate=None if coded.correlate is None else coded.correlate[rows],
         file_rows=coded.file_rows[rows],
         schedule=schedule,

@@ -32,7 +32,7 @@ def read_times(
     column = _spelled_out(column)
     stated = {fold(label): float(time) for label, time in visits.items()}
     used = np.arange(0) if column.codes is None else np.unique(column.codes[column.codes >= 0])
-    texts = {int(code): column.texts[code] for code in used}
+    texts = {code: column.texts[code] for code in map(int, used)}
     first = next(iter(texts.values()), "")
     if first and (_date(first, day_first=True) or _date(first, day_first=False)):
         return _elapsed(_dates(column, texts, dates), subject)

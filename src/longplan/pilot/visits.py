@@ -43,20 +43,36 @@ def starts_of(groups: Integers) -> Integers:
 def assign_visits(subject: Integers, time: Floats) -> tuple[Integers, Schedule]:
     """Return each row's visit. Rows are sorted by subject, then time.
 
-    Subjects share a schedule when they fill a good part of the grid of subjects by different
-    times; a visit is then a time's rank. Otherwise it is the row's rank within its subject.
+    Where subjects share a few times, a visit is a time's rank. Where their times scatter around
+    planned ones, it is the nearest of those. Otherwise it is the row's rank within its subject.
     """
     times, visit = np.unique(time, return_inverse=True)
     starts = starts_of(subject)
+    sizes = np.diff(starts, append=len(time))
     fill = len(time) / (len(starts) * len(times))
-    if len(times) <= limits.VISITS and (fill >= _LEAST_FILL or len(starts) == len(time)):
+    may_share = len(times) <= limits.VISITS and (fill >= _LEAST_FILL or sizes.max() == 1)
+    if may_share and sizes.max() in (1, len(times)):
         return visit, Schedule(times, True)
-    visit = np.arange(len(time)) - np.repeat(starts, np.diff(starts, append=len(time)))
+    rank = np.arange(len(time)) - np.repeat(starts, sizes)
+    is_complete = np.repeat(sizes == sizes.max(), sizes)
+    planned = _medians(time[is_complete], rank[is_complete])
+    nearest = np.searchsorted((planned[1:] + planned[:-1]) / 2, time)
+    fits = not ((np.diff(nearest) == 0) & (np.diff(subject) == 0)).any()
+    if may_share and not (fits and _is_tight(time - planned[nearest], planned)):
+        return visit, Schedule(times, True)
+    visit = nearest if fits else rank
+    return visit, Schedule(_medians(time, visit), False)
+
+
+def _is_tight(deviations: Floats, planned: Floats) -> bool:
+    return bool(np.abs(deviations).max() < np.diff(planned).min() / 3)
+
+
+def _medians(time: Floats, visit: Integers) -> Floats:
     ordered = time[np.lexsort((time, visit))]
     counts = np.bincount(visit)
     ends = np.cumsum(counts)
-    medians = (ordered[ends - counts // 2 - 1] + ordered[ends - (counts + 1) // 2]) / 2
-    return visit, Schedule(medians, False)
+    return (ordered[ends - counts // 2 - 1] + ordered[ends - (counts + 1) // 2]) / 2
 
 
 def count_attendance(subject: Integers, visit: Integers, arm: Integers, visits: int) -> Attendance:

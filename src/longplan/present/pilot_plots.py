@@ -36,7 +36,7 @@ def diagnostics_figure(fit: "Fit") -> Figure:
         panels.append(partial(_quantiles, "Residuals", analysis.diagnostics.residuals))
     for name, values in analysis.diagnostics.effects.items():
         panels.append(partial(_quantiles, f"Predicted {name.replace('_', ' ')}s", values))
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = {4: 2, 7: 4, 8: 4}.get(len(panels), min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(4 * columns, 3.2 * rows), layout="constrained")
     for place, panel in enumerate(panels, 1):
@@ -68,7 +68,7 @@ def _means(analysis: "Analysis", axes: Axes) -> None:
         ylabel=_plain(data.columns["outcome"]),
     )
     if len(names) > 1:
-        axes.legend()
+        axes.legend(title=_plain(data.columns.get("arm", "")))
 
 
 def _lags(fit: "Fit", axes: Axes) -> None:
@@ -89,7 +89,7 @@ def _dropout(fit: "Fit", axes: Axes) -> None:
     axes.set_ylim(bottom=0)
     axes.set(title="Dropout", xlabel=_plain(fit.columns["time"]), ylabel="gone for good")
     if len(fit.dropout) > 1:
-        axes.legend()
+        axes.legend(title=_plain(fit.columns["arm"]))
 
 
 def _spread(analysis: "Analysis", axes: Axes) -> None:
@@ -111,4 +111,4 @@ def _quantiles(title: str, values: Floats, axes: Axes) -> None:
     ends = normal[[0, -1]]
     axes.plot(ends, values.mean() + values.std() * ends, color=_GUIDE, linewidth=1)
     axes.plot(normal[shown], np.sort(values)[shown], ".", color="C0")
-    axes.set(title=f"{title} against a normal", xlabel="normal quantile", ylabel="sorted value")
+    axes.set(title=f"{title}: normal plot", xlabel="normal quantile", ylabel="sorted value")

@@ -108,6 +108,9 @@ def _lines(stream: BinaryIO, encoding: str) -> Iterator[str]:
             yield line
     except UnicodeError:
         raise UnreadableError(f"It is not in {encoding}. Name another with --encoding.") from None
+    finally:
+        if not stream.closed:
+            text.detach()  # the stream is its opener's to close
 
 
 def _detect_separator(lines: list[str]) -> str:
@@ -139,7 +142,7 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
         for row in reader:
             if reader.line_num > start and _swallows_rows(row, separator):
                 raise csv.Error
-            yield start, row
+            yield start, tuple(row)  # which the garbage collector, unlike a list, soon ignores
             start = reader.line_num + 1
     except csv.Error:
         fix = f"Row {start} has a quotation mark that is not closed, or an overlong cell."

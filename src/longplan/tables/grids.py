@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from longplan.errors import InputError
-from longplan.tables.cells import Cell, show
+from longplan.tables.cells import Cell, fold, show
 from longplan.tables.names import common_times, suggested, timed_name
 from longplan.tables.reader import Cells, read_cells
 from longplan.tables.source import Source, source_name
 
+_ROW_HEADINGS = {"sequence", "arm", "group", "cluster", "step", "wave", "period", "time", "id"}
 _WORDS = {"-": None, "–": None, "true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -122,7 +123,7 @@ def _is_header(cells: list[list[Cell]], field: str, path: Source) -> bool:
     below = [row[0] for row in cells[1:]]
     labels_below = bool(below) and not any(isinstance(c, float) or c is None for c in below)
     odd_corner = (corner is None and labels_below) or (
-        isinstance(corner, str) and bool(below) and not any(isinstance(c, str) for c in below)
+        isinstance(corner, str) and (fold(corner) in _ROW_HEADINGS or not labels_below)
     )
     if odd_corner and _counts_up(first):
         fix = "Its first row could be times or exposures. Head the periods with words: P1, P2, ..."

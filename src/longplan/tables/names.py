@@ -46,10 +46,12 @@ _ROLES = {
     ],
     "baseline": ["baseline", "base pre bl pretest"],
     "outcome": ["outcome response y aval", "score value result"],
+    "cluster": ["cluster clusterid school schoolid site clinic hospital practice centre center"],
     "exposure": ["exposure exposed e"],
     "entry_age": ["entryage ageatentry age0 baselineage", "age"],
     "earlier_exposure": ["earlierexposure priorexposure previousexposure"],
 }
+_NUMBERED_WORD = re.compile(r"([^\W\d_]+)[0-9]+\.(?=[0-9])")
 _TOKEN = re.compile(r"(?:(?<![^\s_])-)?[0-9]+(?:[.,][0-9]+)?|[^\W\d_]+")
 
 
@@ -77,10 +79,16 @@ def suggested(names: Sequence[str], role: str) -> list[str]:
     return []
 
 
+def _part_stem(match: re.Match[str]) -> str:
+    """The point is decimal in week1.5, but ends the stem in phq9.2m."""
+    return match[0] if match[1] in _UNITS else f"{match[0][:-1]}_"
+
+
 def timed_name(name: str) -> TimedName | None:
     """Read a time from a name such as bdi.2m, week_12, "Week 10", phq9_w4 or bdi_pre."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])
-    tokens = _TOKEN.findall(re.sub(r"follow[-_ ]up", "followup", fold(spaced)))
+    text = re.sub(r"follow[-_ ]up", "followup", fold(spaced))
+    tokens = _TOKEN.findall(_NUMBERED_WORD.sub(_part_stem, text))
     places = [place for place, token in enumerate(tokens) if token[-1] in "0123456789"]
     stages = [stage for stage, words in enumerate((_STARTS, _ENDS, _LATER)) if words & {*tokens}]
     beside_units = [

@@ -1,0 +1,175 @@
+"""Cells, encodings, workbooks and limits."""
+
+import io
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from longplan import InputError
+from longplan.tables import limits
+from longplan.tables.cells import parse
+from longplan.tables.names import common_times, timed_name
+from longplan.tables.reader import read_table
+from longplan.tables.source import Reading, Upload
+
+
+def read(content, **choices):
+    content = content.encode() if isinstance(content, str) else content
+    return read_table(Upload("file", content), "data", Reading(**choices))
+
+
+def cells(table):
+    return {c.name: [c.cell(row) for row in range(len(table))] for c in table.columns}
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, values in sheets.items():
+        sheet = book.create_sheet(name)
+        for place, value in values.items():
+            sheet[place] = value
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        (" 1,5 ", 1.5),
+        ("1.234,5", 1234.5),
+        ("1,234.5", 1234.5),
+        ("1\xa0234", 1234),
+        ("−2e3", -2000),
+        ("１２", 12),
+        ("1_000", "1_000"),
+        ("1e999", "1e999"),
+        ("1,234", "1,234"),
+        ("N/A", None),
+        (".a", None),
+        ("None", "None"),
+    ],
+)
+def test_cell(text, cell):
+    assert parse(text, None) == cell
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("a;b\n1,234;0,5\n", 1.234),
+        ("a;b\n1.234;0,5\n", 1234),
+        ('a,b\n"1,234",0.5\n', 1234),
+        ("a\tb\n1.234\t5\n", 1.234),
+    ],
+)
+def test_other_cells_settle_the_decimal_mark(text, value):
+    assert cells(read(text))["a"] == [value]
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"), [("Contrôle", "cp1252"), ("Контрольная группа", "cp1251")]
+)
+def test_code_pages(label, encoding):
+    table = read(f"arm,y\n{label},1\n{label},2\n".encode(encoding))
+    assert cells(table)["arm"][0] == label
+    assert encoding in table.notes[0]
+
+
+def test_rows_keep_their_numbers_in_the_file():
+    table = read('Title\n\nid,note,y,z\n,,mm,kg\n1,"two\nlines",3,4\n\n2,,5,6\nSource: a trial\n')
+    assert table.columns[0].rows.tolist() == [5, 8]
+    assert "row 4, 9" in table.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "empty"),
+        ("a,b\n", "no rows"),
+        ("1,2\n3,4\n", "no header"),
+        ("a,b\n1,2\n1,2,5\n", "Row 3 has 3 cells"),
+        ('a,b,c\n1,2,"x\n3,4,y\n5,6,z\n', "Row 2 has a quotation mark"),
+        (b"%PDF-1.4", "PDF"),
+        (b"$FL2" + bytes(500), "could not be read"),
+        (b"PK\x03\x04 cut short", "could not be read"),
+        (b"a" * 2**22, "line is longer"),
+    ],
+    ids=lambda value: repr(value[:20]),
+)
+def test_unreadable_files_say_why(content, words):
+    with pytest.raises(InputError, match=words):
+        read(content)
+
+
+def test_missing_file_and_folder(tmp_path):
+    for path, words in ((tmp_path / "no.csv", "no such file"), (tmp_path, "folder")):
+        with pytest.raises(InputError, match=words):
+            read_table(path, "data")
+
+
+def test_row_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ROWS", 100)
+    assert len(read("a,b\n" + "1,2\n" * 100)) == 100
+    with pytest.raises(InputError, match="more than 100 rows"):
+        read("a,b\n" + "1,2\n" * 101)
+
+
+NUMBERS = {"B2": "a", "C2": "b", "B3": 1, "C3": 2, "B4": 3, "C4": 4}
+
+
+def test_the_sheet_with_numbers_is_found_or_asked_for():
+    table = read(workbook(About={"A1": "Read me"}, Visits=NUMBERS))
+    assert cells(table) == {"a": [1, 3], "b": [2, 4]}
+    assert table.columns[0].rows.tolist() == [3, 4]
+    both = workbook(One=NUMBERS, Two={**NUMBERS, "B3": 9})
+    with pytest.raises(InputError, match=r"One, Two.*--sheet"):
+        read(both)
+    assert cells(read(both, sheet="two"))["a"] == [9, 3]
+
+
+def test_workbook_with_a_far_cell_is_refused():
+    with pytest.raises(InputError, match=r"too large|limit"):
+        read(workbook(Data={**NUMBERS, "XFD1048576": 1}))
+
+
+def test_workbook_that_unpacks_too_large_is_refused():
+    content = io.BytesIO(workbook(Data=NUMBERS))
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.writestr("xl/large.xml", "")
+        archive.getinfo("xl/large.xml").file_size = limits.MOST_UNPACKED_BYTES + 1
+    with pytest.raises(InputError, match="unpacks"):
+        read(content.getvalue())
+
+
+def test_spss_labels_and_dates(tmp_path):
+    frame = pd.DataFrame({"visit": [1, 2], "day": pd.to_datetime(["2024-01-31", "2024-03-01"])})
+    labels = {"visit": {1: "Week 2", 2: "Week 10"}}
+    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels)
+    table = read_table(tmp_path / "a.sav", "data")
+    assert cells(table) == {"visit": [1, 2], "day": ["2024-01-31", "2024-03-01"]}
+    assert table.columns[0].label(1) == "Week 10"
+
+
+@pytest.mark.parametrize(
+    ("names", "times", "unit"),
+    [
+        (["bdi.pre", "bdi.2m", "BDI_12M"], [0, 2, 12], "month"),
+        (["week_0", "week_12"], [0, 12], "week"),
+        (["phq9_w4", "phq9Week10"], [4, 10], "week"),
+        (["phq9.2m", "phq9.12m"], [2, 12], "month"),
+        (["week0.5", "week1.5"], [0.5, 1.5], "week"),
+        (["y1", "y2"], [1, 2], None),
+        (["Day -7", "Day 1", "Week 2"], [-7, 1, 14], "day"),
+        (["hba1c_6m", "hba1c_1y"], [6, 12], "month"),
+        (["score_pre", "score_post", "score_follow-up"], [0, 1, 2], None),
+    ],
+)
+def test_times_in_names(names, times, unit):
+    parts = [timed_name(name) for name in names]
+    assert len({part.stem for part in parts}) == 1
+    assert common_times(parts) == (times, unit)
