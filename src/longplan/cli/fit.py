@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from longplan.cli.common import ForceOption, JsonOption, PlotOption, show
+from longplan.cli.common import ForceOption, JsonOption, PlotOption, check_plot, show, write_plot
 from longplan.errors import InputError
 from longplan.files import check_target
 
@@ -87,7 +87,7 @@ def command(
     from longplan.tables.limits import MOST_BYTES
     from longplan.tables.source import Upload
 
-    _check_outputs(file, {"study": study, "plot": plot}, force)
+    _check_outputs(file, study, plot, force)
     result = fit(
         Upload("standard input", sys.stdin.buffer.read(MOST_BYTES + 1)) if file == "-" else file,
         formula,
@@ -123,20 +123,19 @@ def command(
     if study:
         result.save_study(study, overwrite=force)
         print(f"\nWrote {study}. Next: longplan solve {study} --effect EFFECT", file=sys.stderr)
-    if plot:
-        _save_plot(result, plot, force)
+    write_plot(result, plot, force=force)
 
 
-def _check_outputs(file: str, outputs: dict[str, Path | None], force: bool) -> None:
-    for name, path in outputs.items():
-        if path is None:
-            continue
-        if os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file):
+def _check_outputs(file: str, study: Path | None, plot: Path | None, force: bool) -> None:
+    for flag, path in (("--study", study), ("--plot", plot)):
+        if path and os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file):
             fix = "That is the data file, which is never written to. Choose another name."
-            raise InputError(name, str(path), fix)
-        check_target(path, overwrite=force, field=name)
-    if outputs["study"] and outputs["study"] == outputs["plot"]:
-        raise InputError("plot", str(outputs["plot"]), "That is the study's name. Choose another.")
+            raise InputError(flag, str(path), fix)
+    if study:
+        check_target(study, overwrite=force, field="--study")
+    if study and plot and os.path.abspath(study) == os.path.abspath(plot):
+        raise InputError("--plot", str(plot), "That is the study's name. Choose another.")
+    check_plot(plot, force=force)
 
 
 def _visit(text: str) -> tuple[str, float]:
@@ -147,11 +146,3 @@ def _visit(text: str) -> tuple[str, float]:
     except ValueError:
         pass
     raise InputError("--visit", text, 'Write LABEL=TIME, such as "End of treatment=12".')
-
-
-def _save_plot(result: Any, plot: Path, force: bool) -> None:
-    from longplan.files import replacing
-    from longplan.present.pilot_plots import diagnostics_figure
-
-    with replacing(plot, overwrite=force, field="plot") as temporary:
-        diagnostics_figure(result).savefig(temporary)
