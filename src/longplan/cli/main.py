@@ -11,7 +11,7 @@ import typer
 from longplan.errors import InputError
 from longplan.version import __version__
 
-COMMANDS = ("new", "solve", "simulate", "fit", "bounds")
+COMMANDS = ("new", "solve", "simulate", "fit", "bounds", "serve")
 
 
 def _print_version(asked: bool) -> None:
