@@ -108,7 +108,7 @@ def _clear(total: Floats) -> None:
 @inner_kernel
 def _choose_rule(state: Quadrature, level: int, index: int, spread: float) -> int:
     """Pick a rule for a posterior SD on the link scale: the wider, the further from normal."""
-    wanted = 0.5 * (state.least + 10.0 * spread * (1.0 + 0.5 * spread))
+    wanted = 0.5 * (state.least + 4.0 * spread * (1.0 + 1.5 * spread))
     rule = int(wanted) if wanted < len(state.rules) else len(state.rules) - 1
     state.chosen[level, index] = max(state.chosen[level, index], rule)
     return state.chosen[level, index]

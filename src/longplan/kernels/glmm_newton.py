@@ -30,7 +30,7 @@ from longplan.kernels.regression_rows import Rows
 
 _ITERATIONS = 200
 _HALVINGS = 12
-_FIRST_SD = 0.7
+_FIRST_VARIANCES = (0.01, 4.0)  # the range of starting values; 0 is a stationary point
 _ZERO_SD = 1e-3  # on the link scale
 _ENDLESS_SD = 12.0  # reached only when almost every unit's outcomes are all alike
 _LONGEST_STEP = 3.0  # of any row's predictor
@@ -90,11 +90,7 @@ def maximise(
         if status > SINGULAR:
             return status, loglik
         if stage == 0 and search.levels:
-            for level in range(search.levels):
-                theta[fixed + level] = _FIRST_SD
-            if state.family == LOGIT:  # conditional logits exceed marginal ones by about this
-                for a in range(fixed):
-                    theta[a] *= math.sqrt(1.0 + 0.346 * search.levels * _FIRST_SD**2)
+            _start_by_moments(rows, clusters, search, state)
     size, skip = fixed + search.levels, fixed - search.tested
     for a in range(search.tested):
         coef[a] = theta[skip + a]
@@ -124,8 +120,50 @@ def maximise_under_null(
     for a in range(fixed):
         theta[a] = theta[a] + search.step[a] if a < free else null
     for level in range(search.levels):
-        theta[fixed + level] = max(theta[fixed + level], 0.25 * _FIRST_SD)
+        theta[fixed + level] = max(theta[fixed + level], math.sqrt(_FIRST_VARIANCES[0]))
     return _climb(rows, clusters, search.levels, free, search, state)
+
+
+@inner_kernel
+def _start_by_moments(rows: Rows, clusters: Integers, search: Search, state: Quadrature) -> None:
+    """Turn the fit without intercepts into starting values.
+
+    A unit's total residual g, whose variance without intercepts is h, has an expected square of
+    about h + variance * h^2, and two units of a cluster a product of outer variance * h h'.
+    """
+    theta, fixed = search.theta, len(search.theta) - 2
+    within = within_scale = between = between_scale = 0.0
+    for cluster in range(len(clusters) - 1):
+        cluster_g = cluster_h = 0.0
+        for unit in range(clusters[cluster], clusters[cluster + 1]):
+            weight, g, h = rows.weight[unit], 0.0, 0.0
+            for j in range(rows.start[unit], rows.start[unit + 1]):
+                failure = 1.0 / (1.0 + state.odds[j]) if state.family == LOGIT else 1.0
+                count, mean = rows.design[j, fixed] * rows.measures[j], state.odds[j] * failure
+                g += count * (rows.outcome[j] - mean)
+                h += count * mean * failure
+                if state.family == LOGIT:  # an intercept adds nothing to one outcome's variance
+                    within_scale -= weight * count * (mean * failure) ** 2
+            within += weight * (g * g - h)
+            within_scale += weight * h * h
+            weight *= rows.design[rows.start[unit], fixed + 1]
+            cluster_g, cluster_h = cluster_g + weight * g, cluster_h + weight * h
+            between, between_scale = between - weight * g * g, between_scale - weight * h * h
+        between, between_scale = between + cluster_g**2, between_scale + cluster_h**2
+    both = max(within / within_scale, 0.0) if within_scale > 0.0 else 0.0
+    outer = max(between / between_scale, 0.0) if between_scale > 0.0 and search.levels > 1 else 0.0
+    if state.family == LOGIT:  # conditional logits exceed marginal ones by about this factor
+        gain = math.sqrt(1.0 + 0.346 * min(both, _FIRST_VARIANCES[1]))
+        both, outer = both * gain**2, outer * gain**2
+        for a in range(fixed):
+            theta[a] *= gain
+    else:
+        both, outer = math.log(1.0 + both), math.log(1.0 + outer)
+    for level in range(search.levels):
+        variance = outer if level else both - outer
+        theta[fixed + level] = math.sqrt(
+            min(max(variance, _FIRST_VARIANCES[0]), _FIRST_VARIANCES[1])
+        )
 
 
 @inner_kernel
