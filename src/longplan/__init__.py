@@ -13,16 +13,39 @@ if TYPE_CHECKING:
     from longplan.formula.api import solve
     from longplan.formula.partial import bounds
     from longplan.pilot.api import fit
+    from longplan.present.reporting import report
+    from longplan.search.assurance import assurance
+    from longplan.search.compare import compare
+    from longplan.search.optimize import optimize
+    from longplan.search.sensitivity import sensitivity
     from longplan.simulation.api import simulate
     from longplan.study.model import Study
 
-__all__ = ["InputError", "Study", "__version__", "bounds", "fit", "simulate", "solve"]
+__all__ = [
+    "InputError",
+    "Study",
+    "__version__",
+    "assurance",
+    "bounds",
+    "compare",
+    "fit",
+    "optimize",
+    "report",
+    "sensitivity",
+    "simulate",
+    "solve",
+]
 
 # Each is imported on first use, so that `solve` does not wait for numba or pandas.
 _HOMES = {
     "Study": "study.model",
+    "assurance": "search.assurance",
     "bounds": "formula.partial",
+    "compare": "search.compare",
     "fit": "pilot.api",
+    "optimize": "search.optimize",
+    "report": "present.reporting",
+    "sensitivity": "search.sensitivity",
     "simulate": "simulation.api",
     "solve": "formula.api",
 }

@@ -11,7 +11,12 @@ def command(
     power: common.PowerOption = None,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
+    plot: common.PlotOption = None,
+    force: common.ForceOption = False,
 ) -> None:
     """Safe bounds for a pre-post study whose correlation is only partly known."""
     study = common.load_study(source, settings, n=n, effect=effect, power=power)
-    common.show(bounds(study), as_json=as_json)
+    common.check_plot(plot, force=force)
+    result = bounds(study)
+    common.show(result, as_json=as_json)
+    common.write_plot(result, plot, force=force)

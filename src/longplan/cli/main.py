@@ -11,7 +11,19 @@ import typer
 from longplan.errors import InputError
 from longplan.version import __version__
 
-COMMANDS = ("new", "solve", "simulate", "fit", "bounds", "serve")
+COMMANDS = (
+    "new",
+    "solve",
+    "simulate",
+    "fit",
+    "optimize",
+    "compare",
+    "sensitivity",
+    "assurance",
+    "bounds",
+    "serve",
+    "report",
+)
 
 
 def _print_version(asked: bool) -> None:

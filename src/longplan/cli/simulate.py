@@ -52,6 +52,8 @@ def command(
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
     csv: common.CsvOption = None,
+    plot: common.PlotOption = None,
+    plot_kind: common.PlotKindOption = None,
     force: common.ForceOption = False,
 ) -> None:
     """Simulate the study, fit its analysis to every replicate, and show the power."""
@@ -61,15 +63,15 @@ def command(
 
     loaded = common.load_study(study, settings, n=n, effect=effect, power=power)
     _check_csv(csv, [data, checkpoint], as_json=as_json, force=force)
+    common.check_plot(plot, plot_kind, force=force)
     temporary = None
     if checkpoint is None and loaded.vary and csv not in (None, "-") and _is_plain_file(csv):
         checkpoint = temporary = Path(f"{csv}.checkpoint")
-    line, compiled = ProgressLine(), threading.Event()
+    line = ProgressLine()
     if checkpoint is not None and os.path.isfile(checkpoint):
         line.say(f"Resuming from {checkpoint}.")
 
     def announce() -> None:
-        compiled.set()
         line.say("Compiling the code for this kind of study. It is kept for the next run.")
 
     try:
@@ -90,18 +92,20 @@ def command(
             )
     except KeyboardInterrupt:
         line.say(_parting_words(checkpoint, is_grid=bool(loaded.vary)))
-        if compiled.is_set():  # a thread may be compiling still, and Python would wait for it
+        if any(thread.name.startswith("longplan") for thread in threading.enumerate()):
+            # Python would wait for that thread to finish compiling, or a slow replicate.
             os._exit(130)
         raise
 
     if csv == "-":
         sys.stdout.write(result.to_csv())
-        return
-    if csv is not None:
+    elif csv is not None:
         write_file(csv, result.to_csv(), overwrite=force, field="--csv")
     if temporary is not None:
         temporary.unlink(missing_ok=True)
-    common.show(result, as_json=as_json)
+    if csv != "-":
+        common.show(result, as_json=as_json)
+    common.write_plot(result, plot, plot_kind, force=force)  # last, so that no fault loses the run
 
 
 def _check_csv(csv: str | None, others: list[Path | None], *, as_json: bool, force: bool) -> None:

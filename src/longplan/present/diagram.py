@@ -26,7 +26,7 @@ from longplan.study.model import Study
 from longplan.study.observational import Correlations
 
 _SHADES = LinearSegmentedColormap.from_list("exposure", ["#dfe3e8", "#7db8dc", style.COLOURS[0]])
-_HATCH = {"facecolor": "white", "edgecolor": "#b5b5b5", "hatch": "////", "linewidth": 0}
+HATCH = {"facecolor": "white", "edgecolor": "#b5b5b5", "hatch": "////", "linewidth": 0}
 _MOST_LABELLED = 24  # rows with a label each
 _MOST_WRITTEN = 14  # rows or columns whose cells have room for text
 _HISTORIES = 12
@@ -49,15 +49,15 @@ def design_figure(study: Study, counts: Sequence[int] | None = None) -> Figure:
     if isinstance(study.design, Parallel):  # treatment is whole, however its effect grows
         cells = np.logical_or.accumulate(cells != 0, axis=1).astype(float)
         cells[cells.any(axis=1), 1:] = 1
-    figure, axes = _grid(cells, plan.times, _time_label(study))
-    _label_rows(axes, study, plan, counts)
+    figure, axes = cell_grid(cells, plan.times, _time_label(study))
+    label_rows(axes, study, plan, counts)
     partial = ~np.isin(cells, (0, 1)) & plan.scheduled
     is_sequenced = isinstance(study.design, Sequenced)
     untreated = "Control" if is_sequenced else "Not treated"
-    entries = [_swatch(0, untreated)] * bool((cells == 0).any())
-    entries += [_swatch(0.5, "Effect multiplied")] * bool(partial.any())
-    entries += [_swatch(1, "Treated")] * bool((cells == 1).any())
-    entries += [(Patch(**_HATCH), "Not measured")] * (not plan.scheduled.all())
+    entries = [swatch(0, untreated)] * bool((cells == 0).any())
+    entries += [swatch(0.5, "Effect multiplied")] * bool(partial.any())
+    entries += [swatch(1, "Treated")] * bool((cells == 1).any())
+    entries += [(Patch(**HATCH), "Not measured")] * (not plan.scheduled.all())
     note = ""
     if max(cells.shape) <= _MOST_WRITTEN:
         seen = _subjects_seen(study, plan, counts)
@@ -74,7 +74,7 @@ def _time_label(study: Study) -> str | None:
     return "Period" if isinstance(study.design, Sequenced) else "Visit"
 
 
-def _swatch(share: float, name: str) -> tuple[Artist, str]:
+def swatch(share: float, name: str) -> tuple[Artist, str]:
     return Patch(facecolor=_SHADES(float(share))), name
 
 
@@ -83,13 +83,13 @@ def _shares(cells: Floats) -> Floats:
     return np.abs(cells) / max(np.nanmax(np.abs(cells)), 1)
 
 
-def _grid(cells: Floats, times: Floats, counting: str | None) -> tuple[Figure, Axes]:
+def cell_grid(cells: Floats, times: Floats, counting: str | None) -> tuple[Figure, Axes]:
     """Draw cells (rows, visits) of unit size; NaN is hatched."""
     rows, visits = cells.shape
     figure = style.new_figure(min(1.25 + rows * (0.46 if rows <= 6 else 0.36), 7))
     axes = figure.add_subplot()
     if np.isnan(cells).any():
-        axes.add_patch(Rectangle((0, 0), visits, rows, zorder=0, **_HATCH))
+        axes.add_patch(Rectangle((0, 0), visits, rows, zorder=0, **HATCH))
     shares = np.ma.masked_invalid(_shares(cells))
     if cells.size > 2500:  # as one picture, which keeps the file small
         extent = (0, visits, rows, 0)
@@ -121,7 +121,7 @@ def _label_columns(axes: Axes, times: Floats, counting: str | None) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _label_rows(axes: Axes, study: Study, plan: Plan, counts: Sequence[int] | None) -> None:
+def label_rows(axes: Axes, study: Study, plan: Plan, counts: Sequence[int] | None) -> None:
     rows = len(plan.labels)
     named = getattr(study.design, "labels", None)
     names = [style.label(name, 24) if named else name.capitalize() for name in plan.labels]
@@ -181,10 +181,10 @@ def _exposure(plan: Plan, exposure: RandomExposure) -> Figure:
     ranked = histories[np.argsort(histories.sum(axis=1), kind="stable")]
     count = min(len(ranked), _HISTORIES)
     shown = ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)]
-    figure, axes = _grid(shown, plan.times, None)
+    figure, axes = cell_grid(shown, plan.times, None)
     figure.set_figheight(1.3 + 0.2 * count)
     axes.set(yticks=[], ylabel=source, xlabel="Time since entry")
-    style.legend_below(figure, [_swatch(0, "Unexposed"), _swatch(1, "Exposed")])
+    style.legend_below(figure, [swatch(0, "Unexposed"), swatch(1, "Exposed")])
     return style.finish(figure)
 
 

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from longplan.formula.solution import Solution
+    from longplan.present.reporting import Report
+    from longplan.search.assured import Assurance
+    from longplan.search.optimum import Optimum
+    from longplan.search.swings import Sensitivity
     from longplan.simulation.results import SimulatedGrid, Simulation
 
 Drawings = dict[str, Callable[[], "Figure"]]
@@ -52,6 +56,31 @@ def _of_simulated_grid(grid: "SimulatedGrid") -> Drawings:
     return drawings
 
 
+def _of_optimum(result: "Optimum") -> Drawings:
+    best, drawings = result.rows[0], {}
+    if result.information:
+        drawings["information"] = _later("search_plots", "information_figure", result)
+    if len(result.frontier) > 1:
+        drawings = {"frontier": _later("search_plots", "frontier_figure", result)} | drawings
+    drawings["ranking"] = _later("search_plots", "ranking_figure", result)
+    return drawings | {"design": _later("diagram", "design_figure", best.study, best.n_per_arm)}
+
+
+def _of_sensitivity(result: "Sensitivity") -> Drawings:
+    tornado = partial(_later, "uncertainty_plots", "tornado_figure", result)
+    return {"tornado": tornado()} | ({"tornado-n": tornado(of_n=True)} if result.n_for_target else {})
+
+
+def _of_assurance(result: "Assurance") -> Drawings:
+    drawings = {"assurance": _later("uncertainty_plots", "assurance_figure", result)}
+    draws = {"draws": _later("uncertainty_plots", "draws_figure", result)}
+    return drawings | draws if len(result.rows) > 1 else draws
+
+
+def _of_report(report: "Report") -> Drawings:
+    return _of_solution(report.solution, report.simulation)
+
+
 def _only(kind: str, module: str, function: str) -> Callable[[Any], Drawings]:
     return lambda result: {kind: _later(module, function, result)}
 
@@ -62,6 +91,12 @@ _DRAWINGS: dict[str, Callable[[Any], Drawings]] = {
     "Simulation": _of_simulation,
     "SimulatedGrid": _of_simulated_grid,
     "Fit": _only("diagnostics", "pilot_plots", "diagnostics_figure"),
+    "Bounds": _only("bounds", "uncertainty_plots", "bounds_figure"),
+    "Optimum": _of_optimum,
+    "Sensitivity": _of_sensitivity,
+    "Assurance": _of_assurance,
+    "Comparison": _only("comparison", "search_plots", "comparison_figure"),
+    "Report": _of_report,
 }
 KINDS = (
     "power",
@@ -73,6 +108,15 @@ KINDS = (
     "grid",
     "type-1-error",
     "diagnostics",
+    "bounds",
+    "frontier",
+    "information",
+    "ranking",
+    "tornado",
+    "tornado-n",
+    "assurance",
+    "draws",
+    "comparison",
 )
 
 

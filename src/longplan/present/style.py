@@ -20,7 +20,7 @@ from longplan.document import number
 # difference for black-and-white print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-INK, GUIDE, FAINT = "#222222", "#6b6b6b", "#e4e4e4"
+INK, GUIDE, PALE, FAINT = "#222222", "#6b6b6b", "#c4c9cf", "#e4e4e4"
 WIDTH = 6.5  # inches: the text of a printed page
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -63,7 +63,25 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def percent_axis(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{number(100 * share)}%"))
+    """Write shares as percentages. The axis may go past 0 or 1: labels do not."""
+
+    def text(share: float, _: int) -> str:
+        return f"{number(100 * abs(share))}%" if -1e-9 <= share <= 1 + 1e-9 else ""
+
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+def write_beside(axes: Axes, text: str, x: float, y: float, *, right: bool, size: float = 9) -> None:
+    axes.annotate(
+        text,
+        (x, y),
+        xytext=(3 if right else -3, 0),
+        textcoords="offset points",
+        ha="left" if right else "right",
+        va="center_baseline",
+        fontsize=size,
+        color=INK,
+    )
 
 
 def number_axis(axis: Axis, *, whole: bool = False, ticks: int = 7) -> None:

@@ -1,0 +1,168 @@
+"""Degrees of freedom and p-values in R, for a fitted `estimate` and its `variance`."""
+
+from longplan.plan.hypothesis import Hypothesis
+from longplan.plan.model import Method, Plan
+from longplan.present.r_code.likelihood import Fitter, least_squares
+from longplan.present.r_code.means import Means
+from longplan.present.r_code.syntax import indented, lines, literal, minus
+
+_SLOPES = """\
+# Derivatives by each covariance parameter, from central differences.
+slopes <- function(f) lapply(seq_along(theta), function(k) {
+  step <- 1e-4 * (seq_along(theta) == k)
+  Map(function(up, down) (up - down) / 2e-4, f(theta + step), f(theta - step))
+})"""
+
+_SATTERTHWAITE = """\
+# Satterthwaite's degrees of freedom, from the curvature of the deviance.
+at <- function(theta) least_squares(blocks(fit, theta), rows)
+W <- 2 * MASS::ginv(optimHess(theta, function(theta) at(theta)$deviance), tol = 1e-7)
+changes <- slopes(function(theta) list(at(theta)$covariance[tested, tested]))
+df_along <- function(a) {
+  gradient <- sapply(changes, function(change) c(a %*% change[[1]] %*% a))
+  2 * c(a %*% variance %*% a)^2 / c(gradient %*% W %*% gradient)
+}"""
+
+_JOINT_SATTERTHWAITE = """\
+each <- apply(eigen(variance)$vectors, 2, df_along)
+df <- if (all(each > 2)) 2 * sum(each / (each - 2)) / sum(2 / (each - 2)) else 2"""
+
+_KENWARD_ROGER = """\
+# Kenward and Roger's adjustment, without second derivatives of the covariance.
+V <- blocks(fit, theta)
+Phi <- least_squares(V, rows)$covariance
+G <- lapply(slopes(function(theta) blocks(fit, theta)), function(dV) Map(solve, V, dV))
+X <- lapply(rows, function(A) A[, -1, drop = FALSE])
+total <- function(f, ...) Reduce(`+`, Map(f, ...))
+P <- lapply(G, function(g) total(function(x, v, g) t(x) %*% g %*% solve(v, x), X, V, g))
+Q <- function(a, b) total(function(x, v, g, h) t(x) %*% g %*% h %*% solve(v, x),
+                          X, V, G[[a]], G[[b]])
+pairs <- function(f) Map(f, c(row(diag(length(theta)))), c(col(diag(length(theta)))))
+W <- 2 * MASS::ginv(matrix(unlist(pairs(function(a, b)
+  total(function(g, h) sum(g * t(h)), G[[a]], G[[b]]) - 2 * sum(Phi * Q(a, b)) +
+    sum(diag(Phi %*% P[[a]] %*% Phi %*% P[[b]])))), length(theta)), tol = 1e-10)
+weighted <- function(f) Reduce(`+`, pairs(function(a, b) W[a, b] * f(a, b)))
+extra <- 2 * Phi %*% weighted(function(a, b) Q(a, b) - P[[a]] %*% Phi %*% P[[b]]) %*% Phi
+U <- lapply(P, function(p) solve(variance, (Phi %*% p %*% Phi)[tested, tested]))
+A2 <- weighted(function(a, b) sum(U[[a]] * t(U[[b]])))
+variance <- variance + extra[tested, tested]"""
+
+_JOINT_KENWARD_ROGER = """\
+q <- length(tested)
+A1 <- weighted(function(a, b) sum(diag(U[[a]])) * sum(diag(U[[b]])))
+g <- ((q + 1) * A1 - (q + 4) * A2) / ((q + 2) * A2)
+cB <- c(g, q - g, q + 2 - g) / (3 * q + 2 * (1 - g)) * (A1 + 6 * A2) / (2 * q)
+df <- 4 + (q + 2) / (((1 - A2 / q) / (1 - cB[2]))^2 * (1 + cB[1]) / (1 - cB[3]) - 1)
+variance <- variance * (df - 2) / (df * (1 - A2 / q))  # scales the F statistic"""
+
+
+def plain_df(method: Method, units: str) -> str:
+    if method.test != "t":
+        return "df <- Inf"
+    return (
+        f"df <- {literal(method.stated_df) if method.stated_df else minus(units, method.lost_df)}"
+    )
+
+
+def estimated_df(fitter: Fitter, method: Method, formula: str, *, is_joint: bool) -> str:
+    """Return code that sets `df` by Satterthwaite's or Kenward and Roger's method."""
+    is_simple = method.test == "satterthwaite"
+    if fitter.name == "lm":
+        return "df <- df.residual(fit)"
+    if fitter.name == "lmer":
+        name = "Satterthwaite" if is_simple else "Kenward-Roger"
+        return lines(
+            f'test <- contest(fit, diag(length(fixef(fit)))[tested, ], ddf = "{name}")',
+            "df <- test$DenDF",
+        )
+    setup = "theta <- fit$theta\nrows <- fit$rows"
+    if fitter.name == "gls":
+        setup = lines(
+            "theta <- c(log(fit$sigma), coef(fit$modelStruct))",
+            f"columns <- cbind(data$outcome, model.matrix({formula}, data))",
+            "rows <- split.data.frame(columns, data$subject)",
+            least_squares(method),
+        )
+    if is_simple:
+        df = lines(_SATTERTHWAITE, _JOINT_SATTERTHWAITE if is_joint else "df <- df_along(1)")
+    else:
+        df = lines(_KENWARD_ROGER, _JOINT_KENWARD_ROGER if is_joint else "df <- 2 / A2")
+    return lines(setup, _SLOPES, df)
+
+
+def wald_p_value(hypothesis: Hypothesis, *, is_joint: bool) -> str:
+    if is_joint:
+        return lines(
+            "statistic <- c(estimate %*% solve(variance, estimate)) / length(estimate)",
+            "p_value <- pf(statistic, length(estimate), df, lower.tail = FALSE)",
+        )
+
+    def departure(null: float) -> str:
+        return f"({minus('estimate', null)})" if null else "estimate"
+
+    if hypothesis.equivalence:
+        low, high = map(departure, hypothesis.equivalence)
+        return f"p_value <- max(pt(-{low} / se, df), pt({high} / se, df))  # two one-sided tests"
+    shift = departure(hypothesis.margin)
+    return {
+        "two-sided": f"p_value <- 2 * pt(-abs({shift} / se), df)",
+        "greater": f"p_value <- pt({shift} / se, df, lower.tail = FALSE)",
+        "less": f"p_value <- pt({shift} / se, df)",
+    }[hypothesis.direction]
+
+
+def ratio_p_value(
+    plan: Plan, method: Method, hypothesis: Hypothesis, fitter: Fitter, means: Means
+) -> str:
+    """Return code for the likelihood-ratio test, or for its parametric bootstrap."""
+    is_joint = plan.contrasts.shape[1] > 1
+    is_shifted = (
+        bool(hypothesis.equivalence or hypothesis.margin or plan.reference) and not is_joint
+    )
+    value = f"({minus('null', -plan.reference)})" if plan.reference else "null"
+    shift, more = f"data$outcome <- data$outcome - {value} * data$effect", fitter.random
+    if plan.family != "normal":
+        shift, more = f"data$shift <- {value} * data$effect", ("offset(shift)",) * is_shifted + more
+    full, null = (fitter.call.format(means.formula(null=it, more=more)) for it in (False, True))
+    gain = (
+        f"{fitter.log_likelihood.format('full_fit')} - ({fitter.log_likelihood.format('null_fit')})"
+    )
+    gain = gain.replace("(logLik(null_fit))", "logLik(null_fit)")
+    fits = lines(f"full_fit <- {full}", f"null_fit <- {null}")
+    ratio = f"max(0, 2 * ({gain}))"
+    last = "pchisq(ratio, length(tested), lower.tail = FALSE)"
+    if method.test == "bootstrap":
+        again = lines(f"data$outcome <- {fitter.draw}".replace("\n    ", "\n"), fits, ratio)
+        last = lines(
+            "resample <- function() {",
+            indented(again),
+            "}",
+            f"ratios <- replicate({method.resamples}, tryCatch(resample(), error = function(e) NA))",
+            "mean(c(TRUE, ratios >= ratio), na.rm = TRUE)",
+        )
+    return lines(
+        "set.seed(1)" * (method.test == "bootstrap"),
+        "# The two-sided p-value of the hypothesis that the effect equals `null`.",
+        "two_sided <- function(null) {",
+        indented(lines(shift * is_shifted, fits, f"ratio <- {ratio}", last)),
+        "}",
+        _from_two_sided(hypothesis),
+    )
+
+
+def _from_two_sided(hypothesis: Hypothesis) -> str:
+    if hypothesis.direction == "two-sided" and not hypothesis.equivalence:
+        return f"p_value <- two_sided({literal(hypothesis.margin)})"
+
+    def side(null: float, sign: str) -> str:
+        return f"one_sided({literal(null)}, estimate {sign} {literal(null)})"
+
+    if hypothesis.equivalence:
+        low, high = hypothesis.equivalence
+        p_value = f"max({side(low, '>')}, {side(high, '<')})"
+    else:
+        p_value = side(hypothesis.margin, ">" if hypothesis.direction == "greater" else "<")
+    return lines(
+        "one_sided <- function(null, wins) if (wins) two_sided(null) / 2 else 1 - two_sided(null) / 2",
+        f"p_value <- {p_value}",
+    )

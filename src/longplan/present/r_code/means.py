@@ -1,0 +1,133 @@
+"""The mean model in R, written so that the tested coefficients are those of the column `effect`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longplan.plan.model import Plan
+from longplan.plan.schedule import estimand_weights
+from longplan.present.r_code.syntax import comment, lines, literal, minus, vector
+from longplan.study.assigned import Armed, Parallel, PrePost, Sequenced
+from longplan.study.model import Study
+
+
+@dataclass(frozen=True)
+class Means:
+    code: str  # makes the columns
+    others: tuple[str, ...]  # the terms of the null model
+
+    def formula(self, *, null: bool = False, more: tuple[str, ...] = ()) -> str:
+        terms = [*self.others, *["effect"] * (not null), *more]
+        return f"outcome ~ {' + '.join(terms) or 1}"
+
+
+def mean_model(study: Study, plan: Plan) -> Means:
+    design = study.design
+    if isinstance(design, Armed):
+        means = _arms(design, plan)
+    elif isinstance(design, Sequenced):
+        terms = _time_terms(getattr(design, "time_effects", "free"), plan)
+        terms += ("factor(arm)",) * (design.strata == "fixed" and design.sequence_count > 1)
+        means = Means("data$effect <- data$exposure", terms)
+    else:
+        means = Means("data$effect <- data$exposure", exposure_columns(plan))
+    return Means(means.code, means.others + ("covariate",) * (plan.covariate is not None))
+
+
+def exposure_columns(plan: Plan) -> tuple[str, ...]:
+    """Name a cohort's regressors, other than the intercept and the tested one."""
+    exposure = plan.random_exposure
+    assert exposure is not None
+    names = ["", "time", *["exposed"] * (exposure.model == "acute"), ""]
+    return tuple(filter(None, (names[index] for index in exposure.columns or range(len(names)))))
+
+
+def _time_terms(time_effects: str, plan: Plan) -> tuple[str, ...]:
+    if plan.scheduled.any(axis=0).sum() == 1 or time_effects == "none":
+        return ()
+    return ("factor(visit)",) if time_effects == "free" else ("time",)
+
+
+def _arms(design: Armed, plan: Plan) -> Means:
+    """Each treated arm departs from the control by `effect` times a course, plus `other` courses."""
+    if isinstance(design, PrePost):
+        setup, course, other = _pre_post(design, plan)
+        shared = _time_terms("free", plan)
+    else:
+        assert isinstance(design, Parallel)
+        setup, course, other = _parallel(design, plan)
+        is_line = design.estimand == "slope" or design.time_effects == "linear"
+        shared = _time_terms("linear" if is_line else "free", plan)
+    if design.arms == 1:
+        has_column = other not in ("", "1")
+        course = course if course == "1" else f"1 * {course}" if course.startswith("(") else course
+        code = lines(setup, f"data$effect <- {course}", f"data$other <- {other}" * has_column)
+        return Means(code, () if other == "1" else ("0", *["other"] * has_column))
+
+    def by(who: str, what: str) -> str:
+        return who if what == "1" else f"{who} * {what}"
+
+    code = lines(
+        setup,
+        f"data$treated <- as.numeric(data$arm == {'compared' if design.arms > 2 else 1})",
+        f"data$effect <- {by('data$treated', course)}",
+        f"data$other <- {by('data$treated', other)}" * (other not in ("", "1")),
+    )
+    terms = shared + {"": (), "1": ("treated",)}.get(other, ("other",))
+    if design.arms > 2:
+        courses = ", ".join(filter(None, (course, other)))
+        code = lines(
+            code,
+            "# The remaining treated arms have terms of their own.",
+            f"data$rest <- do.call(cbind, lapply(setdiff(1:{design.arms - 1}, compared), function(k)",
+            f"  (data$arm == k) * cbind({courses})))".replace("cbind(1)", "1"),
+        )
+        terms += ("rest",)
+    return Means(code, terms)
+
+
+def _pre_post(design: PrePost, plan: Plan) -> tuple[str, str, str]:
+    other = "" if design.randomized and design.arms > 1 else "1"
+    if design.shape == "jump":
+        return "", f"(data$visit > {design.pre})", other
+    return f"shape <- {vector(plan.exposure[-1])}", "shape[data$visit]", other
+
+
+def _parallel(design: Parallel, plan: Plan) -> tuple[str, str, str]:
+    """Return code that prepares, the tested course, and the courses that are not tested."""
+    visits, first = len(plan.times), 1 + (design.baseline == "common")
+    level = "" if design.baseline == "common" else "1"
+    if design.estimand == "slope":
+        start = plan.times[0] * (not level)
+        return "", f"({minus('data$time', start)})" if start else "data$time", level
+    if design.estimand == "profile":
+        return "", _indicators(2, visits), level
+    if design.estimand == "average" and (design.arms > 1 or not np.ptp(plan.control_mean)):
+        return "", level or "(data$visit > 1)", ""
+    if design.estimand == "last" or (design.estimand == "change" and not level):
+        course = f"(data$visit == {visits})" if visits > 1 else "1"
+        return "", course, _indicators(first, visits - 1)
+    if design.estimand == "change":
+        between = _indicators(2, visits - 1)
+        return "", f"(data$visit == {visits})", f"cbind(1, {between})" if between else "1"
+    weights = estimand_weights(design, plan.times)
+    if design.estimand == "average":
+        weights = np.full(visits, 1 / visits)
+    weights[: first - 1] = 0
+    fixed = "cbind(weights, c(1, 0 * weights[-1]))" if first == 2 else "weights"
+    setup = lines(
+        comment(
+            "The effect is this weighted sum over the visits. `free` spans the courses over time "
+            "that leave the sum unchanged."
+        ),
+        f"weights <- {vector(weights)}",
+        f"free <- qr.Q(qr({fixed}), complete = TRUE)[, -(1:{literal(first)})]" * (visits > first),
+    )
+    other = "as.matrix(free)[data$visit, ]" * (visits > first)
+    return setup, "weights[data$visit] / sum(weights^2)", other
+
+
+def _indicators(first: int, last: int) -> str:
+    if first >= last:
+        return f"(data$visit == {first})" * (first == last)
+    return f'outer(data$visit, {first}:{last}, "==")'

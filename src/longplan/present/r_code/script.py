@@ -1,0 +1,157 @@
+"""Puts a study's R script together."""
+
+from collections.abc import Iterator
+
+from longplan.formula.solution import Solution
+from longplan.plan.compile import compile_plan
+from longplan.plan.correlations import compile_correlations
+from longplan.plan.model import Method, Plan
+from longplan.present.r_code import inference, marginal
+from longplan.present.r_code.likelihood import fitter_for
+from longplan.present.r_code.means import exposure_columns, mean_model
+from longplan.present.r_code.syntax import comment, indented, lines, literal, minus
+from longplan.study.assigned import Armed, Sequenced
+from longplan.study.model import Study
+from longplan.study.observational import Correlations
+
+DATA_FILE = "data.csv"
+_MOST_NAMED = 6
+
+
+def r_script(solution: Solution) -> str:
+    """Return a script for the first analysis. It leaves its findings in the data frame `result`."""
+    study = solution.settled_study
+    if isinstance(study.design, Correlations):
+        return _correlations(solution, study.design)
+    plan = compile_plan(study)
+    packages, analysis = _analysis(solution, plan, plan.methods[0])
+    is_joint = plan.contrasts.shape[1] > 1
+    result = f"result <- {_result(is_joint=is_joint)}"
+    if isinstance(study.design, Armed) and study.design.arms > 2:
+        row = _result(is_joint=False).replace("(", "(arm = compared, ", 1)
+        analysis = lines(
+            "# Each treated arm is compared with the control in turn.",
+            "result <- NULL",
+            f"for (compared in 1:{study.design.arms - 1}) {{",
+            indented(lines(analysis, f"result <- rbind(result, {row})")),
+            "}",
+        )
+        result = ""
+    order = "data$cluster, " * bool(plan.clusters) + "data$subject, data$visit"
+    elapsed = ""
+    if plan.random_exposure and "elapsed" in analysis:
+        elapsed = f"data$elapsed <- {literal(plan.random_exposure.spacing)} * (data$visit - 1)"
+    reading = lines(
+        "# One row for each measurement, in the columns",
+        *_columns(study, plan, analysis),
+        f'data <- read.csv("{DATA_FILE}")',
+        "data <- data[!is.na(data$outcome), ]",
+        f"data <- data[order({order}), ]",
+        elapsed,
+    )
+    loading = lines(*(f"library({name})" for name in packages))
+    return (
+        "\n\n".join(filter(None, [loading, reading, analysis, lines(result, _end(solution))]))
+        + "\n"
+    )
+
+
+def _result(*, is_joint: bool) -> str:
+    return f"data.frame({'' if is_joint else 'estimate, se, '}df, p_value, row.names = NULL)"
+
+
+def _end(solution: Solution) -> str:
+    return f"print(result)  # significant if p_value <= {solution.hypothesis.alpha:.4g}"
+
+
+def _columns(study: Study, plan: Plan, code: str) -> Iterator[str]:
+    is_sequenced, exposure = isinstance(study.design, Sequenced), plan.random_exposure
+    meanings = {"subject": "a number for each subject, unique in the study"}
+    if plan.clusters:
+        alone = "; each control subject is a cluster" * (not plan.clusters.loading[0].any())
+        meanings["cluster"] = f"a number for each cluster{alone}"
+    if exposure is None:
+        names = (f'{index} for "{label}"' for index, label in enumerate(plan.labels))
+        group = "sequence" if is_sequenced else "arm"
+        few = len(plan.labels) <= _MOST_NAMED
+        meanings["arm"] = ", ".join(names) if few else f"the {group}, counted from 0"
+    meanings["visit"] = f"the {'period' if is_sequenced else 'visit'}, counted from 1"
+    if exposure is None:
+        meanings |= {"time": "its time"} if "time" in code else {}
+        treatment = "0 under control, 1 under treatment, or the effect's multiplier"
+        meanings |= {"exposure": treatment} if "exposure" in code else {}
+    else:
+        has_ages = exposure.entry_sd or exposure.entry_ages is not None
+        known = {"time": "age" if has_ages else "time since entry", "exposed": "1 if so, else 0"}
+        meanings |= {name: known[name] for name in exposure_columns(plan)}
+        meanings["exposure"] = {
+            "cumulative": "the time exposed so far, this visit's included",
+            "acute": "time if exposed, else 0",
+            "level": "1 if exposed, else 0",
+        }[exposure.model]
+    meanings |= {"covariate": "the baseline covariate"} if plan.covariate else {}
+    meanings["outcome"] = {"binary": "0 or 1", "count": "the count"}.get(plan.family, "the value")
+    for name, meaning in meanings.items():
+        yield comment(f"{name}: {meaning}").replace("# ", "#   ", 1)
+
+
+def _analysis(solution: Solution, plan: Plan, method: Method) -> tuple[tuple[str, ...], str]:
+    """Return the packages, and code that sets estimate, se, df and p_value."""
+    is_joint, hypothesis = plan.contrasts.shape[1] > 1, solution.hypothesis
+    wald = inference.wald_p_value(hypothesis, is_joint=is_joint)
+    se = "" if is_joint else "se <- sqrt(c(variance))"
+    units = f"length(unique(data${'cluster' if plan.clusters else 'subject'}))"
+
+    def extract(coefficients: str, covariance: str) -> str:
+        return lines(
+            f'tested <- grep("^effect", names({coefficients}))',
+            f"estimate <- {minus(f'{coefficients}[tested]', plan.reference)}",
+            f"variance <- as.matrix({covariance})[tested, tested, drop = FALSE]",
+        )
+
+    if method.summary:
+        df = inference.plain_df(method, "nrow(units)")
+        code = marginal.summary_code(plan, method)
+        return (), lines(code + "\n", extract("coef(fit)", "vcov(fit)"), df, se, wald)
+    means = mean_model(solution.settled_study, plan)
+    if method.model == "gee":
+        code, df = marginal.gee_code(plan, method, means), inference.plain_df(method, units)
+        found = lines(extract("coef(fit)", "sandwich"), df, se, wald)
+        return ("geepack",), lines(means.code + "\n", code + "\n", found)
+    fitter = fitter_for(plan, method)
+    df, p_value = inference.plain_df(method, units), wald
+    if method.test in ("satterthwaite", "kenward-roger"):
+        df = inference.estimated_df(fitter, method, means.formula(), is_joint=is_joint)
+        p_value = 'p_value <- test[["Pr(>F)"]]' if is_joint and fitter.name == "lmer" else wald
+    elif method.test in ("lrt", "bootstrap"):
+        p_value = inference.ratio_p_value(plan, method, hypothesis, fitter, means)
+    return fitter.packages, lines(
+        means.code + "\n",
+        fitter.setup,
+        f"fit <- {fitter.call.format(means.formula(more=fitter.random))}\n",
+        extract(fitter.coefficients, fitter.covariance),
+        df,
+        se,
+        p_value,
+    )
+
+
+def _correlations(solution: Solution, design: Correlations) -> str:
+    plan = compile_correlations(solution.settled_study)
+    is_joint = len(plan.null) > 1
+    note = (
+        "This p-value is normal theory's. The simulation took its critical value from data "
+        "simulated under the null hypothesis instead."
+    )
+    return lines(
+        "# One row for each subject and visit, with none missing: subject, visit, x and y.",
+        "# The one value of y is repeated in all of a subject's rows." * design.shared_y,
+        f'data <- read.csv("{DATA_FILE}")',
+        "data <- data[order(data$subject, data$visit), ]\n",
+        marginal.correlation_code(plan),
+        "" if is_joint else "se <- sqrt(c(variance))",
+        comment(note) * (design.simulation.critical_value == "empirical"),
+        inference.wald_p_value(solution.hypothesis, is_joint=is_joint) + "\n",
+        f"result <- {_result(is_joint=is_joint)}",
+        _end(solution) + "\n",
+    )

@@ -1,0 +1,36 @@
+"""Pieces of R. A user's text reaches a script only through `comment`."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+
+_NOT_PLAIN = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDTH = 86
+
+
+def literal(value: float) -> str:
+    return f"{value + 0.0:.12g}"
+
+
+def vector(values: Iterable[float]) -> str:
+    text = f"c({', '.join(map(literal, values))})"
+    return "\n  ".join(textwrap.wrap(text, 70, break_on_hyphens=False))
+
+
+def comment(text: str) -> str:
+    return "\n".join(f"# {line}" for line in textwrap.wrap(_NOT_PLAIN.sub(" ", text), _WIDTH - 2))
+
+
+def indented(code: str) -> str:
+    return textwrap.indent(code, "  ")
+
+
+def lines(*parts: str) -> str:
+    """Join the parts that are not empty."""
+    return "\n".join(filter(None, parts))
+
+
+def minus(expression: str, value: float) -> str:
+    return (
+        f"{expression} {'-' if value > 0 else '+'} {literal(abs(value))}" if value else expression
+    )
