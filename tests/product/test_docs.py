@@ -14,6 +14,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import list_keys
 import pytest
 from commands import EXAMPLES, ROOT, run
 
@@ -65,3 +66,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_study_file_reference_is_current():
+    written = list_keys.PAGE.read_text(encoding="utf-8")
+    assert written == list_keys.page_text(), "Run: python docs/list_keys.py"

@@ -15,7 +15,6 @@ from longplan.document import (
 )
 from longplan.formula import phrases
 from longplan.formula.assumptions import Fact, assumption_facts
-from longplan.formula.exposure_facts import exposure_facts
 from longplan.formula.phrases import counted, unit_noun, value_text
 from longplan.formula.solution import Grid, Solution
 from longplan.plan.compile import compile_plan
@@ -117,17 +116,16 @@ def test_text(solution: Solution) -> str:
 
 
 def _exposure(solution: Solution) -> list[Block]:
-    facts = exposure_facts(solution.settled_study)
-    ratio = facts["n_ratio_to_constant"]
+    ratio = solution.n_ratio_to_constant
     shares = (
         f"{periods}: {percent(share)}"
-        for periods, share in enumerate(facts["exposed_periods"])
+        for periods, share in enumerate(solution.exposed_periods or ())
         if share >= 0.0005
     )
     against = f"{number(ratio, 3)} times the n" if ratio else "that could not estimate this effect"
     items = [
         ("Against a constant exposure", against),
-        ("Family of histories", facts["exposure_family"]),
+        ("Family of histories", str(solution.exposure_family)),
         ("Subjects by periods exposed", ", ".join(shares)),
     ]
     return [Heading("Exposure"), Facts(items)]

@@ -43,6 +43,10 @@ class Solution(Result):
         return "equivalence" if self.hypothesis.equivalence else self.hypothesis.direction
 
     @property
+    def comparison_alpha(self) -> float:
+        return self.hypothesis.alpha
+
+    @property
     def subjects_per_arm(self) -> tuple[int, ...]:
         """Subjects enrolled; under cross-sectional sampling, those of one period."""
         cluster, counts = self.study.cluster, self.n_per_arm
@@ -74,17 +78,32 @@ class Solution(Result):
             "df": self.df,
             "test": self.test,
             "alternative": self.alternative,
-            "comparison_alpha": self.hypothesis.alpha,
+            "comparison_alpha": self.comparison_alpha,
             "cluster_size": self.cluster_size,
             "subjects_per_arm": list(self.subjects_per_arm),
             "warnings": list(self.warnings),
         }
 
-    def to_dict(self) -> dict[str, Any]:
+    @cached_property
+    def _exposure_facts(self) -> dict[str, Any]:
         from longplan.formula.exposure_facts import exposure_facts
 
-        facts = exposure_facts(self.settled_study) if self.study.design.kind == "exposure" else {}
-        return self._row() | facts
+        return exposure_facts(self.settled_study) if self.study.design.kind == "exposure" else {}
+
+    @property
+    def exposed_periods(self) -> list[float] | None:
+        return self._exposure_facts.get("exposed_periods")
+
+    @property
+    def exposure_family(self) -> str | None:
+        return self._exposure_facts.get("exposure_family")
+
+    @property
+    def n_ratio_to_constant(self) -> float | None:
+        return self._exposure_facts.get("n_ratio_to_constant")
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._row() | self._exposure_facts
 
     def to_csv(self) -> str:
         return rows_as_csv([self._row()])

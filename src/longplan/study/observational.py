@@ -112,8 +112,10 @@ class Correlations(Section):
         description="The correlation of x with y: at the first visit (`change`), under the null "
         "(`level`), or at each visit (`contrast`)."
     )
-    x_correlation: Correlation | None = Field(None, description="Of x with itself over visits.")
-    y_correlation: Correlation | None = Field(None, description="Of y with itself over visits.")
+    x_correlation: Correlation | None = Field(
+        None, description="Of x with itself over visits, in any form of `outcome.correlation`."
+    )
+    y_correlation: Correlation | None = Field(None, description="Likewise for y.")
     cross: Matrix | None = Field(
         None,
         description="corr(x_s, y_t) in row s and column t; the true correlations replace its "

@@ -1,0 +1,274 @@
+"""Seeded random studies of every design, outcome and analysis, for the calibration.
+
+Sizes are log-uniform: 20 to 1,000 subjects, or 6 to 60 clusters of 4 to 40. Each study leaves out
+its effect, which the formula finds for a power from 0.5 to 0.92, where an error shows most.
+"""
+
+import numpy as np
+
+import longplan
+
+
+class Dice:
+    def __init__(self, *seed):
+        self._generator = np.random.default_rng(seed)
+
+    def pick(self, *choices):
+        return choices[self._generator.integers(len(choices))]
+
+    def between(self, low, high):
+        return round(float(self._generator.uniform(low, high)), 3)
+
+    def whole(self, low, high):
+        return round(float(np.exp(self._generator.uniform(np.log(low), np.log(high)))))
+
+    def maybe(self, chance, keys):
+        return keys if self._generator.random() < chance else {}
+
+
+def missing(dice):
+    return {
+        **dice.maybe(0.6, {"dropout": dice.between(0.05, 0.35)}),
+        **dice.maybe(0.2, {"intermittent": dice.between(0.03, 0.15)}),
+    }
+
+
+def of_subjects(dice, design, outcome, **more):
+    study = {"n": dice.whole(20, 1000), "design": design, "outcome": outcome}
+    return {**study, "missing": missing(dice), **more}
+
+
+def of_clusters(dice, design, outcome, cluster):
+    sizes = {"size": dice.whole(4, 40), **dice.maybe(0.3, {"cv": dice.between(0.2, 0.7)})}
+    once = cluster.get("sampling") == "cross-sectional"
+    if once:
+        outcome = {key: value for key, value in outcome.items() if key != "correlation"}
+    return {
+        "n": dice.whole(6, 60),
+        "design": design,
+        "outcome": outcome,
+        "cluster": sizes | cluster,
+        "missing": {} if once else missing(dice),
+    }
+
+
+def lines(dice):
+    return {
+        "intercept_sd": dice.between(0.5, 1.5),
+        "slope_sd": dice.between(0.05, 0.5),
+        "correlation": dice.between(-0.4, 0.4),
+        "residual_sd": 1,
+    }
+
+
+def normal(dice, visits):
+    rho, theta = dice.between(0.2, 0.8), dice.between(0.2, 1)
+    lags = np.abs(np.subtract.outer(range(visits), range(visits)))
+    matrix = np.round(rho**lags**theta, 4)
+    correlation = dice.pick(
+        rho,
+        {"kind": "ar1", "rho": rho},
+        {"kind": "toeplitz", "lags": matrix[0, 1:].tolist()},
+        {"kind": "damped-exponential", "rho": rho, "theta": theta},
+        {"kind": "unstructured", "matrix": matrix.tolist()},
+    )
+    return {"sd": dice.pick(1, 1, np.linspace(1, 1.5, visits).tolist()), "correlation": correlation}
+
+
+def parallel(dice, visits, *estimands):
+    return {
+        "kind": "parallel",
+        "visits": visits,
+        "estimand": dice.pick(*estimands),
+        **dice.maybe(0.3, {"baseline": "common"}),
+        **dice.maybe(0.2, {"allocation": [1, 2]}),
+    }
+
+
+def pre_post(dice, visits):
+    pre = dice.pick(*range(1, visits))
+    randomized = dice.pick(True, True, False)
+    return {"kind": "pre-post", "pre": pre, "post": visits - pre, "randomized": randomized}
+
+
+def sequences(dice, visits):
+    crossing = [visit % 2 for visit in range(visits)]
+    wedge = {"kind": "stepped-wedge", "steps": visits - 1}
+    stairs = [
+        [int(visit >= step) if -2 <= visit - step < 2 else None for visit in range(visits)]
+        for step in range(1, visits)
+    ]
+    return dice.pick(
+        wedge,
+        wedge | {"strata": "fixed"},
+        wedge | {"shape": [0.5, 1]},
+        {"kind": "custom", "schedule": [crossing, [1 - cell for cell in crossing]]},
+        {"kind": "custom", "schedule": stairs},
+    )
+
+
+def assigned(dice, visits):
+    two_arms = parallel(dice, visits, "slope", "average", "last")
+    return dice.pick(two_arms, pre_post(dice, visits), sequences(dice, visits))
+
+
+def slopes(dice, visits):
+    outcome = {"random": lines(dice), **dice.maybe(0.3, {"covariate": {"coefficient": 1, "sd": 1}})}
+    return of_subjects(dice, parallel(dice, visits, "slope"), outcome)
+
+
+def visit_means(dice, visits):
+    design = parallel(dice, visits, "average", "last", "change", "auc", "profile")
+    return of_subjects(dice, design, normal(dice, visits))
+
+
+def before_and_after(dice, visits):
+    design = pre_post(dice, visits) | {"arms": dice.pick(1, 2, 2, 2, 3)}
+    ratio = dice.maybe(0.3 * (design["arms"] == 2), {"sd_ratio": 1.5})
+    one_sided = {"sides": 1, "margin": -0.1, "alternative": "greater"}
+    return of_subjects(dice, design, normal(dice, visits) | ratio, **dice.maybe(0.3, one_sided))
+
+
+def subject_sequences(dice, visits):
+    return of_subjects(dice, sequences(dice, visits), normal(dice, visits))
+
+
+def cluster_terms(dice):
+    decay = dice.maybe(0.5, {"decay": True})
+    return {
+        "icc": dice.between(0.01, 0.2),
+        "sampling": dice.pick("cohort", "cross-sectional"),
+        **dice.maybe(0.6, {"cac": dice.between(0.5, 0.95), **decay}),
+    }
+
+
+def cluster_arms(dice, visits):
+    outcome = {"sd": 1, "correlation": dice.between(0.2, 0.7)}
+    two_arms = dice.pick(parallel(dice, visits, "average", "last"), pre_post(dice, visits))
+    shared = {"intercept_sd": dice.between(0.1, 0.5), "slope_sd": dice.between(0.03, 0.15)}
+    groups = {"size": dice.whole(4, 12), "icc": dice.between(0.02, 0.2), "arms": "treated"}
+    count = dice.whole(6, 30)
+    return dice.pick(
+        of_clusters(dice, two_arms, outcome, cluster_terms(dice)),
+        of_clusters(dice, two_arms, outcome, cluster_terms(dice)),
+        of_clusters(
+            dice, parallel(dice, visits, "slope"), {"random": lines(dice)}, {"random": shared}
+        ),
+        of_clusters(dice, pre_post(dice, visits), outcome, groups)
+        | {"n": [count * groups["size"], count]},
+    )
+
+
+def cluster_sequences(dice, visits):
+    cluster = cluster_terms(dice) | dice.maybe(0.2, {"effect_sd": dice.between(0.05, 0.3)})
+    outcome = {"sd": 1, "correlation": dice.between(0.2, 0.7)}
+    return of_clusters(dice, sequences(dice, visits), outcome, cluster)
+
+
+def exposures(dice, visits):
+    design = {
+        "kind": "exposure",
+        "model": dice.pick("cumulative", "acute", "level"),
+        "visits": visits,
+        "prevalence": dice.between(0.15, 0.5),
+        "icc": dice.between(0, 0.7),
+        "within": dice.pick(False, False, True),
+        **dice.maybe(0.3, {"entry_sd": 3}),
+    }
+    return of_subjects(dice, design, dice.pick(normal(dice, visits), {"random": lines(dice)}))
+
+
+def correlations(dice, visits):
+    over_visits = dice.between(0.2, 0.7)
+    design = {
+        "kind": "correlations",
+        "hypothesis": dice.pick("change", "level"),
+        "visits": visits - 1,
+        "rho": dice.between(0.1, 0.6),
+        "x_correlation": over_visits,
+        "direction": dice.pick("increase", "decrease"),
+        **dice.pick({"y_correlation": over_visits}, {"shared_y": True}),
+        **dice.maybe(0.5, {"simulation": {"critical_value": "asymptotic"}}),
+    }
+    return {"n": dice.whole(20, 1000), "design": design}
+
+
+def summaries(dice, visits):
+    design, outcome = pre_post(dice, visits) | {"randomized": True}, normal(dice, visits)
+    study = dice.pick(
+        of_subjects(dice, design, outcome),
+        of_subjects(dice, design, outcome),
+        of_clusters(dice, design, outcome, {"icc": dice.between(0.01, 0.2)}),
+    )
+    return study | {"analysis": {"model": dice.pick("post", "change", "ancova")}}
+
+
+def by_gee(dice, visits, outcome):
+    design = assigned(dice, visits)
+    if dice.pick(False, False, True):
+        study = of_clusters(dice, design, outcome, cluster_terms(dice))
+        working = dice.pick("independence", "exchangeable", "exchangeable")
+    else:
+        study = of_subjects(dice, design, outcome)
+        working = dice.pick("independence", "exchangeable", "exchangeable", "ar1", "unstructured")
+    return study | {"analysis": {"model": "gee", "working": working}}
+
+
+def normal_gee(dice, visits):
+    return by_gee(dice, visits, normal(dice, visits))
+
+
+def discrete(dice):
+    risk, rate = dice.between(0.15, 0.5), dice.between(0.5, 4)
+    return dice.pick({"family": "binary", "mean": risk}, {"family": "count", "mean": rate})
+
+
+def marginal(dice, visits):
+    outcome, rho = discrete(dice), dice.between(0.1, 0.5)
+    extra = {"link": "identity"} if outcome["family"] == "binary" else {"dispersion": 2}
+    correlation = dice.pick(rho, {"kind": "ar1", "rho": rho})
+    return by_gee(dice, visits, outcome | dice.maybe(0.3, extra) | {"correlation": correlation})
+
+
+def conditional(dice, visits):
+    outcome, design = discrete(dice), assigned(dice, visits)
+    scale = 2 if outcome["family"] == "binary" else 1
+    if dice.pick(False, False, True):
+        shared = {"intercept_sd": scale * dice.between(0.1, 0.4)}
+        return of_clusters(dice, design, outcome, {"random": shared, "sampling": "cross-sectional"})
+    own = {"intercept_sd": scale * dice.between(0.3, 0.8)}
+    return of_subjects(dice, design, outcome | {"random": own})
+
+
+def other_tests(dice, visits):
+    family = dice.pick(slopes, visit_means, before_and_after, cluster_arms, cluster_sequences)
+    test = dice.pick("kenward-roger", "kenward-roger", "lrt", "t", "z")
+    return family(dice, visits) | {"analysis": {"test": test}}
+
+
+FAMILIES = {
+    "Random slopes": slopes,
+    "A mean per arm and visit": visit_means,
+    "Pre-post": before_and_after,
+    "Wedges and custom schedules": subject_sequences,
+    "Clusters in arms": cluster_arms,
+    "Clusters in sequences": cluster_sequences,
+    "Time-varying exposure": exposures,
+    "Correlations": correlations,
+    "Summaries": summaries,
+    "GEE, normal": normal_gee,
+    "GEE, binary and count": marginal,
+    "Random intercept, binary and count": conditional,
+    "Tests other than the default": other_tests,
+}
+
+
+def random_study(family, seed, index):
+    """Return a study that `solve` accepts. One that it refuses is drawn again."""
+    dice = Dice(seed, list(FAMILIES).index(family), index)
+    while True:
+        study = FAMILIES[family](dice, dice.pick(3, 4, 5, 6)) | {"power": dice.between(0.5, 0.92)}
+        try:
+            return longplan.solve(study).study
+        except longplan.InputError:
+            continue
