@@ -64,7 +64,7 @@ def load_study(
         tree, folder = read_tree(source), Path(source).parent
     flags = {"power": power, "n": n, "effect": effect}
     changes = {key: value for key, value in flags.items() if value is not None}
-    changes |= dict(map(_setting, settings or ()))
+    changes |= dict(map(setting, settings or ()))
     tree = trees.with_changes(tree, changes)
     if isinstance(tree.get("vary"), dict):
         tree["vary"] = {key: values for key, values in tree["vary"].items() if key not in changes}
@@ -76,7 +76,7 @@ def load_study(
     return Study(**trees.with_files_read(tree, folder))
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not key or not equals:
         raise InputError("--set", text, "Write KEY=VALUE, such as missing.dropout=0.2.")

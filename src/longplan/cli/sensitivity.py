@@ -1,0 +1,25 @@
+"""`longplan sensitivity`."""
+
+from longplan.cli import common
+from longplan.cli.searching import Output, SecondsOption
+
+
+def command(
+    source: common.StudyArgument,
+    seconds: SecondsOption = 60,
+    n: common.NOption = None,
+    effect: common.EffectOption = None,
+    power: common.PowerOption = None,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+    csv: common.CsvOption = None,
+    plot: common.PlotOption = None,
+    force: common.ForceOption = False,
+) -> None:
+    """Rank the assumptions by how far each moves the power and n."""
+    from longplan.search.sensitivity import sensitivity
+
+    output = Output(as_json=as_json, csv=csv, plot=plot, force=force)
+    study = common.load_study(source, settings, n=n, effect=effect, power=power)
+    result = sensitivity(study, seconds=seconds)
+    output.write(result, result.to_csv())

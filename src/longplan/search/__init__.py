@@ -1,0 +1,1 @@
+"""Best designs, comparisons, sensitivity and assurance, all by formula."""

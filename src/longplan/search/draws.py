@@ -1,0 +1,120 @@
+"""Draws of a study's uncertain inputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from longplan.arrays import Floats
+from longplan.document import percent
+from longplan.errors import InputError
+from longplan.search.inputs import moved, possible_problem
+from longplan.search.priors import Prior
+from longplan.search.ranges import stated_range
+from longplan.study.model import Study
+
+_LOGGED = ("sd", "residual_sd", "sd_ratio", "dispersion", "size")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Draws:
+    planned: Study
+    priors: Sequence[Prior]
+    values: Floats  # (N, priors)
+    resamples: Sequence[dict[str, Any]] = ()  # of a pilot, as dotted keys: none, or one a draw
+    notes: list[str] = field(default_factory=list)
+
+    def study(self, draw: int) -> Study:
+        study = self.planned.changed(self.resamples[draw]) if self.resamples else self.planned
+        return moved(study, [prior.input for prior in self.priors], self.values[draw].tolist())
+
+    @property
+    def effects(self) -> Floats:
+        for prior, values in zip(self.priors, self.values.T, strict=True):
+            if prior.input.key == "effect":
+                return values * (prior.input.stated if prior.input.relative else 1)
+        return np.full(len(self.values), self.planned.effect or 0.0)
+
+    def features(self, *, with_effect: bool) -> Floats:
+        """Return the inputs that vary (N, k), on scales in which a log variance is nearly flat."""
+        columns = {
+            prior.input.key: values.round() if prior.input.key == "cluster.size" else values
+            for prior, values in zip(self.priors, self.values.T, strict=True)
+            if not prior.input.relative
+        }
+        for prior, values in zip(self.priors, self.values.T, strict=True):
+            if prior.input.key == "cluster.size" and prior.input.relative:
+                values = (values * prior.input.stated).round()
+            columns.setdefault(prior.input.key, values)
+        if not with_effect:
+            columns.pop("effect", None)
+        table = [_flattened(key, values) for key, values in columns.items()]
+        for key, first in self.resamples[0].items() if self.resamples else ():
+            if isinstance(first, float | int | list):
+                values = np.array([np.ravel(each[key]) for each in self.resamples], dtype=float)
+                table += [_flattened(key, column) for column in values.T]
+        varying = [(each - each.mean()) / each.std() for each in table if np.ptp(each) > 0]
+        return np.column_stack([np.zeros((len(self.values), 0)), *varying])
+
+
+def _flattened(key: str, values: Floats) -> Floats:
+    name = key.rpartition(".")[2]
+    if name in _LOGGED and values.min() > 0:
+        return np.log(values)
+    if (name.endswith("_sd") or key == "cluster.icc") and values.min() >= 0 < values.max():
+        return np.log(values + 0.3 * values.mean())
+    if ("correlation" in key and "random" not in key) or "dropout" in key:
+        return -np.log1p(-values) if values.max() < 1 else values
+    return values
+
+
+def draw_priors(
+    study: Study, priors: Sequence[Prior], counts: tuple[int, ...], draws: int, seed: int
+) -> Draws:
+    """Draw independent inputs from a scrambled Sobol sequence, which covers them evenly."""
+    values, notes = np.zeros((draws, len(priors))), []
+    if priors:
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(len(priors), seed=seed)
+        shares = sequence.random_base2((draws - 1).bit_length())[:draws].clip(1e-9, 1 - 1e-9)
+    for column, prior in enumerate(priors):
+        own = shares[:, column]
+        low, high = _possible_shares(study, prior, np.sort(own), counts)
+        values[:, column] = prior.quantiles(low + (high - low) * own)
+        if (cut := 1 - (high - low)) > 0.002:
+            notes.append(
+                f"No study can have {percent(cut)} of the distribution of {prior.input.key}. That "
+                "part is cut off, which moves its mean."
+            )
+    return Draws(planned=study, priors=priors, values=values, notes=notes)
+
+
+def _possible_shares(
+    study: Study, prior: Prior, shares: Floats, counts: tuple[int, ...]
+) -> tuple[float, float]:
+    """Return the shares of a distribution between which its values are possible."""
+    if prior.is_bounded:
+        stated_range(prior, study, counts)
+        return 0.0, 1.0
+    values = prior.quantiles(shares)
+
+    def is_possible(place: int) -> bool:
+        return possible_problem(study, [prior.input], [values[place]], counts) is not None
+
+    def farthest(near: int, far: int, whole: float) -> float:
+        if is_possible(far):
+            return whole
+        while abs(far - near) > 1:
+            middle = (near + far) // 2
+            near, far = (middle, far) if is_possible(middle) else (near, middle)
+        return float(shares[near])
+
+    inside = int(np.abs(values - prior.input.centre).argmin())
+    if is_possible(inside):
+        low, high = farthest(inside, 0, 0.0), farthest(inside, len(values) - 1, 1.0)
+        if high - low > 0.45:
+            return low, high
+    fix = "Most of it lies on values that no study can have. Check its centre and its spread."
+    raise InputError(prior.field, prior.stated.to_dict(), fix)

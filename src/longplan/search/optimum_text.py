@@ -1,0 +1,173 @@
+"""The best design in words and tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from longplan.document import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    number,
+    percent,
+    warning_blocks,
+)
+from longplan.formula.phrases import counted, unit_noun
+from longplan.search.optimum import Optimum
+from longplan.search.options import Option
+from longplan.search.shapes import exposures_of
+from longplan.search.wording import counts_text, money, target_text, titled
+from longplan.study.assigned import Sequenced
+
+_MOST_FRONTIER_ROWS = 12
+
+
+def optimum_blocks(result: Optimum) -> list[Block]:
+    best, own = result.rows[0], result.own
+    blocks = [*titled(result.study), Heading(f"Best design: {best.label}")]
+    blocks.append(Facts(list(_facts(result))))
+    if result.information:
+        blocks += _schedule_blocks(result)
+    marks = [str(place) for place in range(1, len(result.rows) + 1)]
+    rows = list(result.rows)
+    if own in rows:
+        marks[rows.index(own)] += " yours"
+    elif own:
+        rows, marks = [*rows, own], [*marks, "yours"]
+    blocks += [Heading("Designs, best first"), _table(result, rows, marks)]
+    if len(result.frontier) > 1:
+        count = min(len(result.frontier), _MOST_FRONTIER_ROWS)
+        places = np.linspace(0, len(result.frontier) - 1, count).round().astype(int)
+        what = "cost" if result.cost_label == "cost" else "number of measurements"
+        blocks.append(Heading(f"Frontier: the least {what} found for each power"))
+        blocks.append(_table(result, [result.frontier[place] for place in places]))
+    blocks += [Heading("The search"), Bullets([_coverage(result), *result.notes])]
+    return blocks + warning_blocks(result.warnings)
+
+
+def _coverage(result: Optimum) -> str:
+    tried = f"{counted(result.tried, 'design')} tried"
+    if result.exhaustive:
+        return f"Exhaustive: {tried}, and no other in the range can be better."
+    return f"Not exhaustive, so a better design may exist: {tried}."
+
+
+def _goal(result: Optimum) -> str:
+    target, noun = target_text(result.target or 0), unit_noun(result.study)
+    where = " in the worst case" * bool(result.worst_case)
+    if result.study.cluster and result.study.cluster.arms == "treated":
+        noun = "subject"
+    if result.budget is None:
+        least = {"cost": "least cost", "n": f"fewest {noun}s"}.get(result.goal)
+        return f"the {least or 'fewest measurements'} for {target} power{where}"
+    limit = {
+        "cost": f"a cost of at most {money(result.budget)}",
+        "n": counted(round(result.budget), noun),
+        "measurements": f"at most {counted(round(result.budget), 'measurement')}",
+    }[result.cost_label]
+    if result.goal == "effect":
+        return f"the smallest effect detectable with {target} power, for {limit}"
+    return f"the most power{where} for {limit}"
+
+
+def _summary(result: Optimum, option: Option) -> str:
+    parts = [counted(option.n, unit_noun(result.study))]
+    if result.cost_label == "cost":
+        parts.append(f"cost {money(option.cost)}")
+    if result.cost_label == "measurements":
+        parts.append(counted(option.measurements, "measurement"))
+    if result.goal == "effect":
+        parts.append(f"detectable effect {number(option.effect or 0)}")
+    else:
+        parts.append(f"power {percent(option.power)}" + " at worst" * bool(result.worst_case))
+    return ", ".join(parts)
+
+
+def _facts(result: Optimum) -> Iterator[tuple[str, str]]:
+    best, own = result.rows[0], result.own
+    yield "Goal", _goal(result)
+    yield "Best", _summary(result, best)
+    if result.worst_case:
+        planned = f"; as planned, the power is {percent(best.planned_power)}"
+        yield "Its worst case", result.worst_case + planned
+    if own:
+        yield "Yours", f"{own.label}: {_summary(result, own)}"
+        yield "Gain", _gain(result, best, own)
+
+
+def _gain(result: Optimum, best: Option, own: Option) -> str:
+    if best == own:
+        return "none: your design is already the best"
+    saved, points = own.cost - best.cost, 100 * (best.power - own.power)
+    power = f"{abs(points):.{1 if abs(points) >= 0.1 else 3}f} points "
+    power += "more power" if points >= 0 else "less power"
+    if result.goal == "effect":
+        change = abs((best.effect or 0) / (own.effect or math.inf)) - 1
+        power = (
+            f"a detectable effect {percent(abs(change))} {'larger' if change > 0 else 'smaller'}"
+        )
+    if abs(saved) < 1e-9 * own.cost:
+        return power
+    less, more = ("less", "more") if result.cost_label == "cost" else ("fewer", "more")
+    noun = {"cost": "", "n": " in n", "measurements": " measurements"}[result.cost_label]
+    share = f"{100 * abs(saved) / own.cost:.1f}%"
+    amount = f"{money(abs(saved))} {less if saved > 0 else more}{noun} ({share})"
+    if result.budget is None and saved > 0:
+        return amount
+    return f"{power}, for {amount}"
+
+
+def _table(result: Optimum, rows: Sequence[Option], marks: Sequence[str] = ()) -> Table:
+    group = "sequence" if isinstance(result.study.design, Sequenced) else "arm"
+    names = dict.fromkeys(name for row in rows for name in row.features)
+    columns = {"": list(marks)} if marks else {}
+    columns |= {name: [row.features.get(name, "-") for row in rows] for name in names}
+    if "allocation" in result.over or any(len(set(row.n_per_arm)) > 1 for row in rows):
+        columns[f"n per {group}"] = [counts_text(row.n_per_arm) for row in rows]
+    columns["n"] = [f"{row.n:,}" for row in rows]
+    if result.cost_label != "n":
+        columns[result.cost_label] = [money(row.cost) for row in rows]
+    if result.goal == "effect" and marks:
+        columns["effect"] = [number(row.effect or 0) for row in rows]
+    else:
+        name = "worst power" if result.worst_case else "power"
+        columns[name] = [percent(row.power, 2 if marks else 1) for row in rows]
+    if marks:
+        columns["SE"] = [number(row.variance**0.5) for row in rows]
+        if any(row.df for row in rows):
+            columns["df"] = [
+                number(row.df or math.inf, 3 if (row.df or 0) < 999 else 4) for row in rows
+            ]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _schedule_blocks(result: Optimum) -> list[Block]:
+    assert result.information is not None
+    design = result.study.design
+    assert isinstance(design, Sequenced)
+    labels = design.labels or [str(row + 1) for row in range(design.sequence_count)]
+    header = ["sequence", *(str(period + 1) for period in range(design.visit_count))]
+
+    def loss(ratio: float | None) -> str:
+        if ratio is None or ratio == math.inf:
+            return "." if ratio is None else "all"
+        return f"{max(100 * (ratio - 1), 0):.1f}"
+
+    schedule = [
+        [label, *("." if np.isnan(cell) else number(cell, 3) for cell in row)]
+        for label, row in zip(labels, exposures_of(result.best), strict=True)
+    ]
+    losses = [
+        [label, *map(loss, row)] for label, row in zip(labels, result.information, strict=True)
+    ]
+    return [
+        Heading("Its schedule, by period (1 is treated, and . is not measured)"),
+        Table(header, schedule),
+        Heading("Information in each cell of your design"),
+        Paragraph("The rise in the effect's variance, in percent, if that cell alone is left out."),
+        Table(header, losses),
+    ]

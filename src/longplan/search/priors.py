@@ -1,0 +1,103 @@
+"""The distributions of `[uncertainty]`, by their quantiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from longplan.arrays import Floats
+from longplan.document import number
+from longplan.errors import InputError
+from longplan.formula.phrases import counted
+from longplan.search.inputs import Input, input_of
+from longplan.study import uncertainty as kinds
+from longplan.study.model import Study
+
+TAIL = 0.025  # outside the range of a distribution, at each end
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    input: Input
+    stated: kinds.Distribution
+
+    @property
+    def field(self) -> str:
+        return f"uncertainty.{self.input.key}"
+
+    def _centre(self, key: str, most: float = np.inf) -> float:
+        """Return a positive mean, median or estimate, which defaults to the study's value."""
+        centre = getattr(self.stated, key) or self.input.centre
+        if not 0 < centre < most:
+            fix = f"This kind cannot be centred on the study's value, {number(centre)}. Give one."
+            raise InputError(f"{self.field}.{key}", None, fix)
+        return centre
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """Return the values below which these shares (N,) of the distribution lie."""
+        match stated := self.stated:
+            case kinds.Uniform():
+                return stated.low + shares * (stated.high - stated.low)
+            case kinds.Normal():
+                mean = self.input.centre if stated.mean is None else stated.mean
+                return mean + stated.sd * special.ndtri(shares)
+            case kinds.Lognormal():
+                return self._centre("median") * np.exp(stated.log_sd * special.ndtri(shares))
+            case kinds.Gamma():
+                shape = (self._centre("mean") / stated.sd) ** 2
+                return special.gammaincinv(shape, shares) * self._centre("mean") / shape
+            case kinds.Beta():
+                mean = self._centre("mean", 1)
+                weight = mean * (1 - mean) / stated.sd**2 - 1
+                if weight <= 0:
+                    fix = f"With that mean, give an SD below {(mean * (1 - mean)) ** 0.5:.3g}."
+                    raise InputError(f"{self.field}.sd", stated.sd, fix)
+                return special.betaincinv(mean * weight, (1 - mean) * weight, shares)
+            case kinds.EstimatedSd():
+                ratios = stated.df / special.chdtri(stated.df, shares)
+                return self._centre("estimate") * np.sqrt(ratios)
+        assert isinstance(stated, kinds.Values)
+        weights = stated.weights or np.ones(len(stated.values))
+        return np.quantile(stated.values, shares, weights=weights, method="inverted_cdf")
+
+    @property
+    def is_bounded(self) -> bool:
+        """Say whether the user gave the ends of its range."""
+        return isinstance(self.stated, kinds.Uniform | kinds.Values)
+
+    def ends(self) -> tuple[float, float]:
+        """Return its range: the whole of a bounded one, and else its central 95%."""
+        if isinstance(self.stated, kinds.Uniform):
+            return self.stated.low, self.stated.high
+        tail = 1e-12 if self.is_bounded else TAIL
+        low, high = self.quantiles(np.array([tail, 1 - tail])).tolist()
+        return low, high
+
+    def text(self) -> str:
+        stated, (low, high) = self.stated, map(self.input.text, self.ends())
+        if isinstance(stated, kinds.Uniform):
+            return f"uniform from {low} to {high}"
+        if isinstance(stated, kinds.Values):
+            return f"{counted(len(stated.values), 'value')} from {low} to {high}"
+        median = self.input.text(float(self.quantiles(np.array([0.5]))[0]))
+        return f"{stated.to_dict()['kind']}, median {median}, 95% within {low} to {high}"
+
+
+def stated_priors(study: Study, working: Study) -> list[Prior]:
+    """Return the entries of the study's `[uncertainty]`, about the inputs of `working`."""
+    priors: list[Prior] = []
+    for key, entry in (study.uncertainty or {}).items():
+        is_range = isinstance(entry, tuple)
+        stated = kinds.Uniform(kind="uniform", low=entry[0], high=entry[1]) if is_range else entry  # type: ignore[index]
+        assert isinstance(stated, kinds.Distribution)
+        each = input_of(working, key, relative=stated.relative)
+        for other in priors:
+            if overlap(other.input.key, each.key):
+                fix = f"It describes the same number as {other.input.key}. Keep one of them."
+                raise InputError("a key of [uncertainty]", key, fix)
+        priors.append(Prior(each, stated))
+    return priors
+
+
+def overlap(first: str, second: str) -> bool:
+    return f"{first}.".startswith(f"{second}.") or f"{second}.".startswith(f"{first}.")

@@ -1,0 +1,130 @@
+"""Which cluster-periods carry the information, and which to leave unmeasured."""
+
+import math
+from itertools import islice, product
+
+import numpy as np
+
+from longplan.errors import InputError
+from longplan.search.footing import checked_problem, weakest_at
+from longplan.search.judge import Counts, Judge, Trial, best_of
+from longplan.search.shapes import Shape, exposures_of
+
+Cell = tuple[int, int]
+Information = tuple[tuple[float | None, ...], ...]
+
+_MOST_LISTED = 1000
+_MOST_SCREENED_CELLS = 16
+_MOST_SWAPS = 150
+_SINGLY_BELOW = 40  # cells; with more, a tenth are dropped in each pass
+
+
+def information(judge: Judge, counts: Counts) -> Information:
+    """Return each cell's information content (Kasza and Forbes): Var without it ÷ Var with it."""
+    study = judge.catalogue.planned
+
+    def variance(dropped: frozenset[Cell]) -> float:
+        judge.clock.check()
+        try:
+            problem = checked_problem(_shape(dropped).applied(study))
+            return weakest_at(problem, counts).sampling.variance
+        except InputError:
+            return math.inf
+
+    whole, exposures = variance(frozenset()), exposures_of(study)
+    return tuple(
+        tuple(
+            None if np.isnan(cell) else variance(frozenset([(row, column)])) / whole
+            for column, cell in enumerate(cells)
+        )
+        for row, cells in enumerate(exposures)
+    )
+
+
+def _shape(dropped: frozenset[Cell]) -> Shape:
+    return Shape(dropped=dropped or None)
+
+
+def search_schedule(judge: Judge, counts: Counts) -> bool:
+    """Search the incomplete designs, and say whether all were covered.
+
+    Cells are dropped one by one, the least useful first, at the user's `counts`. The best design
+    on that path is then improved by exchanges, or checked against all where they are few.
+    """
+    measured = np.argwhere(~np.isnan(exposures_of(judge.catalogue.planned)))
+    cells = [(row, column) for row, column in measured.tolist()]
+    best = best_of([judge.sized(_shape(dropped)) for dropped in _path(judge, cells, counts)])
+    while best and (better := _exchanged(judge, cells, best)):
+        best = better
+    if not judge.goal.is_n_fixed:
+        if 2 ** len(cells) > _MOST_LISTED:
+            return False
+        for marks in product((False, True), repeat=len(cells)):
+            judge.sized(_shape(frozenset(c for c, mark in zip(cells, marks, strict=True) if mark)))
+        return True
+    if judge.goal.currency != "measurements" or len(cells) > _MOST_SCREENED_CELLS:
+        return False
+    if judge.goal.target is None:
+        return _try_all(judge, cells, counts, judge.goal.budget)
+    covered = True
+    while best and best.is_feasible and covered:
+        covered = all(_try_all(judge, cells, counts, best.cost - cut) for cut in (0.5, 0))
+        if (leader := judge.ranking()[0]).cost >= best.cost:
+            break
+        best = leader
+    return covered
+
+
+def _path(judge: Judge, cells: list[Cell], counts: Counts) -> list[frozenset[Cell]]:
+    path: list[frozenset[Cell]] = [frozenset()]
+    now = judge.trial(Shape(), counts)
+    while now:
+        losses = {}
+        for cell in cells:
+            if cell not in path[-1] and (less := judge.trial(_shape(path[-1] | {cell}), counts)):
+                losses[cell] = (now.merit - less.merit) / max(now.cost - less.cost, 1e-12)
+        now = None
+        batch = 1 if len(losses) < _SINGLY_BELOW else len(losses) // 10
+        for cell in sorted(losses, key=losses.__getitem__)[:batch]:
+            if less := judge.trial(_shape(path[-1] | {cell}), counts):
+                now = less
+                path.append(path[-1] | {cell})
+                judge.sized(less.shape)
+    return path
+
+
+def _exchanged(judge: Judge, cells: list[Cell], best: Trial) -> Trial | None:
+    """Return a better design that differs in one cell or in a pair, if one is found."""
+    dropped = best.shape.dropped or frozenset()
+    toggled = {cell: judge.sized(_shape(dropped ^ {cell})) for cell in cells}
+    if (found := best_of([best, *toggled.values()])) is not best:
+        return found
+
+    def promise(cell: Cell) -> float:
+        trial = judge.trial(_shape(dropped ^ {cell}), best.counts)
+        return -trial.merit if trial else math.inf
+
+    back, out = (
+        list(enumerate(sorted((cell for cell in cells if (cell in dropped) == side), key=promise)))
+        for side in (True, False)
+    )
+    swaps = sorted(product(back, out), key=lambda pair: pair[0][0] + pair[1][0])
+    for (_, first), (_, second) in islice(swaps, _MOST_SWAPS):
+        trial = judge.sized(_shape(dropped ^ {first, second}))
+        if trial and trial.rank < best.rank:
+            return trial
+    return None
+
+
+def _try_all(judge: Judge, cells: list[Cell], counts: Counts, budget: float) -> bool:
+    """Try each design within `budget` to which no cell can be added, unless they are too many."""
+    sizes = judge.catalogue.get(Shape()).volume.size
+    prices = np.array([counts[row] * sizes[row] for row, _ in cells])
+    marks = (np.arange(2 ** len(cells))[:, None] >> np.arange(len(cells))) % 2 == 1
+    spare = budget * (1 + 1e-12) - ~marks @ prices
+    full = marks[(spare >= 0) & (np.where(marks, prices, np.inf).min(axis=1) > spare)]
+    if len(full) > _MOST_LISTED:
+        return False
+    for row in full:
+        judge.sized(_shape(frozenset(cells[index] for index in np.flatnonzero(row))))
+    return True
