@@ -1,0 +1,112 @@
+"""Queues of work for other processes, which can be stopped whatever they are doing."""
+
+import multiprocessing
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from longplan.web import limits
+from longplan.web.refusals import refusal
+from longplan.web.worker import Event, Task, work
+
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 3.0  # for a cancelled task to end by itself, which keeps its worker warm
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    deliver: Callable[[Event | None], object]  # None comes last
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+    def fail(self, status: int, fix: str) -> None:
+        self.deliver({"error": refusal("request", fix), "status": status})
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self._process = context.Process(target=work, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def is_alive(self) -> bool:
+        return self._process.is_alive()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+
+
+class Lane:
+    """A few worker processes, started as needed, and a short queue before them."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._threads = ThreadPoolExecutor(limits.WORKERS)
+        self._places = threading.Semaphore(limits.WORKERS + limits.WAITING)
+        self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+        self._closed = False
+
+    def submit(self, job: Job) -> None:
+        if not self._closed and self._places.acquire(blocking=False):
+            self._threads.submit(self._serve, job)
+            return
+        job.fail(503, "longplan is busy with other requests. Try again when they have ended.")
+        job.deliver(None)
+
+    def close(self) -> None:
+        self._closed = True
+        self._threads.shutdown()
+        while not self._idle.empty():
+            self._idle.get().kill()
+
+    def _serve(self, job: Job) -> None:
+        worker, is_reusable = None, False
+        try:
+            if not job.cancel.is_set():
+                worker = self._take_worker()
+                is_reusable = self._follow(job, worker)
+        except (EOFError, OSError):
+            job.fail(500, "The calculation stopped unexpectedly, perhaps for lack of memory.")
+        finally:
+            if worker and is_reusable:
+                self._idle.put(worker)
+            elif worker:
+                worker.kill()
+            self._places.release()
+            job.deliver(None)
+
+    def _take_worker(self) -> _Worker:
+        try:
+            worker = self._idle.get_nowait()
+        except queue.Empty:
+            return _Worker()
+        return worker if worker.is_alive() else _Worker()
+
+    def _follow(self, job: Job, worker: _Worker) -> bool:
+        """Pass a task's events on, and say whether it came to an end by itself."""
+        worker.pipe.send(job.task)
+        deadline, is_told = time.monotonic() + self._seconds, False
+        while time.monotonic() < deadline:
+            if self._closed:
+                job.fail(503, "longplan was stopped. Start it again with `longplan serve`.")
+                return False
+            if job.cancel.is_set() and not is_told:
+                worker.pipe.send(None)
+                deadline, is_told = time.monotonic() + _GRACE_SECONDS, True
+            if worker.pipe.poll(_POLL_SECONDS):
+                if (event := worker.pipe.recv()) is None:
+                    return True
+                job.deliver(event)
+        job.fail(
+            422,
+            f"It takes longer than the page's limit of {self._seconds:g} seconds. "
+            "Ask for less, or save the study and use the command.",
+        )
+        return False

@@ -1,0 +1,31 @@
+"""Every way a request can fail, in one form."""
+
+from fastapi.exceptions import RequestValidationError
+
+from longplan.errors import InputError
+
+Refusal = dict[str, str]
+
+_MAY_NAME_A_FILE = ("design.schedule", "design.histories")
+
+
+def refusal(field: str, fix: str) -> Refusal:
+    return {"field": field, "fix": fix, "message": f"{field}: {fix}"}
+
+
+def of_input(error: InputError) -> Refusal:
+    if error.field in _MAY_NAME_A_FILE and isinstance(error.value, str):
+        fix = "The page opens no file that a study names. Put the rows themselves in the study."
+        error = InputError(error.field, error.value, fix)
+    return {"field": error.field, "fix": error.fix, "message": str(error)}
+
+
+def of_request(error: RequestValidationError) -> Refusal:
+    """Describe the first fault in the keys around a study."""
+    fault = error.errors()[0]
+    names = [part for part in fault["loc"][1:] if isinstance(part, str)]
+    if not names:
+        return refusal("request", "Send a JSON object, with Content-Type: application/json.")
+    if fault["type"] == "extra_forbidden":
+        return refusal(names[0], "That key is unknown. /api/openapi.json lists the keys.")
+    return refusal(names[0], f"{fault['msg']}.")

@@ -1,0 +1,128 @@
+// Between what is typed and a study's values.
+//
+// `parse` throws a sentence for the user. `fits` says whether the field can show a value. Text
+// that does not parse is kept in the study as it was typed, and so every codec shows text.
+
+const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+const COMMA = "Write a decimal with a point, as in 0.5, and thousands without a comma.";
+
+const tidy = (value, digits) => String(Number(value.toPrecision(digits)));
+const isNumber = (value) => typeof value === "number";
+const isList = (value, test) => Array.isArray(value) && value.length > 0 && value.every(test);
+
+function decimal(text) {
+  const plain = text.trim().replaceAll("−", "-");
+  if (/^[-+]?\d*,\d+$/.test(plain)) throw new Error(COMMA);
+  if (/^[\d.]+\s*%$/.test(plain)) throw new Error("Leave out the % sign: for 5%, type 0.05.");
+  if (!DECIMAL.test(plain) || !Number.isFinite(Number(plain))) throw new Error("Type a number.");
+  return Number(plain);
+}
+
+export const number = { parse: decimal, format: String, fits: isNumber };
+
+export const percent = {
+  unit: "%",
+  parse: (text) => Number((decimal(text.replace(/%\s*$/, "")) / 100).toPrecision(15)),
+  format: (value) => tidy(value * 100, 14),
+  fits: isNumber,
+};
+
+/** Typed as a ratio, and stored as its logarithm. */
+export const ratio = {
+  parse(text) {
+    if (!(decimal(text) > 0)) throw new Error("Type a ratio above 0. A ratio of 1 is no effect.");
+    return Math.log(decimal(text));
+  },
+  format: (value) => tidy(Math.exp(value), 7),
+  fits: isNumber,
+};
+
+function items(text) {
+  const plain = text.replace(/[[\]]/g, "").replace(/\s+%/g, "%").trim();
+  if (/\d,\d/.test(plain) && /[\s;]/.test(plain)) {
+    throw new Error("Put a space after each comma in a list, and write decimals with a point.");
+  }
+  return plain.split(/[\s,;]+/).filter(Boolean);
+}
+
+export const list = (item = number) => ({
+  unit: item.unit,
+  isWide: true,
+  parse: (text) => items(text).map((each) => item.parse(each)),
+  format: (values) => values.map((value) => item.format(value)).join(", "),
+  fits: (value) => isList(value, item.fits),
+});
+
+export const oneOrList = (item = number) => ({
+  unit: item.unit,
+  parse(text) {
+    if (/^\s*[-+]?\d*,\d+\s*%?\s*$/.test(text)) throw new Error(COMMA);
+    const values = list(item).parse(text);
+    return values.length === 1 ? values[0] : values;
+  },
+  format: (value) => list(item).format([value].flat()),
+  fits: (value) => item.fits(value) || isList(value, item.fits),
+});
+
+/** A line for each row. A dash is a cell that is not measured. */
+export const rows = {
+  isWide: true,
+  isMultiline: true,
+  parse: (text) =>
+    text
+      .split("\n")
+      .filter((line) => line.trim())
+      .map((line) => (line.includes("\t") ? line.split("\t") : items(line)))
+      .map((cells) => cells.map((cell) => (/^(|[-–.]|nan|na|null)$/i.test(cell.trim()) ? null : decimal(cell)))),
+  format: (value) => value.map((row) => row.map((cell) => cell ?? "-").join("  ")).join("\n"),
+  fits: (value) => isList(value, (row) => isList(row, (cell) => cell === null || isNumber(cell))),
+};
+
+export const words = { isWide: true, isText: true, parse: (text) => text, format: String, fits: () => false };
+
+export const names = {
+  isWide: true,
+  parse: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
+  format: (values) => values.join(", "),
+  fits: (value) => isList(value, (name) => typeof name === "string" && /^[^,\n]+$/.test(name)),
+};
+
+/** Any value, for keys without a field of their own. Plain words need no quotes. */
+export const anything = {
+  isWide: true,
+  isText: true,
+  parse(text) {
+    try {
+      return JSON.parse(text);
+    } catch {
+      return text;
+    }
+  },
+  format: (value) => JSON.stringify(value).replace(/("(?:[^"\\]|\\.)*")|([,:])/g, (_, text, mark) => text ?? `${mark} `),
+  fits: () => true,
+};
+
+/** Return the value to store for some text: undefined for none, and the text itself if it is bad. */
+export function read(codec, text) {
+  if (!text.trim()) return undefined;
+  try {
+    return codec.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+export function write(codec, value) {
+  if (value === undefined) return "";
+  return typeof value === "string" ? value : codec.format(value);
+}
+
+/** Return what is wrong with a stored value that never parsed. */
+export function fault(codec, value) {
+  try {
+    if (typeof value === "string") codec.parse(value);
+    return null;
+  } catch (error) {
+    return error.message;
+  }
+}

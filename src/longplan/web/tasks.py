@@ -1,0 +1,97 @@
+"""What a worker does for each route. The library is imported here only, not in the server.
+
+`inches` is the page's room for plots. Without it, a task sends its result and no `view`.
+"""
+
+import importlib
+
+from longplan.study.reading import untrusted_study
+from longplan.web import bodies, limits
+from longplan.web.worker import Channel
+
+
+def warm_up(channel: Channel) -> None:
+    importlib.import_module("longplan.web.views")
+    importlib.import_module("longplan.present.diagram")
+
+
+def solve(body: bodies.StudyBody, inches: float | None, channel: Channel) -> None:
+    from longplan.formula import api
+    from longplan.web import views
+
+    result = api.solve(untrusted_study(body.study))
+    channel.send(result=result.to_dict())
+    for part in views.solved(result, inches) if inches else ():
+        channel.send(view=part)
+
+
+def simulate(body: bodies.SimulateBody, inches: float | None, channel: Channel) -> None:
+    from longplan.simulation import api
+    from longplan.web import views
+
+    result = api.simulate(
+        untrusted_study(body.study),
+        body.sims,
+        body.seed,
+        null=body.null,
+        progress=channel.progress,
+        cancel=channel.cancel,
+    )
+    channel.send(result=result.to_dict())
+    for part in views.simulated(result, inches) if inches else ():
+        channel.send(view=part)
+
+
+def optimize(body: bodies.OptimizeBody, inches: float | None, channel: Channel) -> None:
+    from longplan.search import optimize as search
+    from longplan.web import views
+
+    result = search.optimize(
+        untrusted_study(body.study),
+        **body.model_dump(exclude={"study"}, exclude_none=True),
+        seconds=limits.SEARCH_SECONDS,
+    )
+    channel.send(result=result.to_dict())
+    for part in views.optimized(result, inches) if inches else ():
+        channel.send(view=part)
+
+
+def fit(content: bytes, query: bodies.FitQuery, inches: float | None, channel: Channel) -> None:
+    from longplan.pilot import api
+    from longplan.tables.source import Upload
+    from longplan.web import pilot_views
+
+    upload, options = Upload(query.name, content), query.model_dump(exclude={"name"})
+    if inches:
+        channel.send(view=pilot_views.columns(upload, query))
+    result = api.fit(upload, **options)
+    channel.send(result=result.to_dict())
+    for part in pilot_views.fitted(result, upload, options) if inches else ():
+        channel.send(view=part)
+
+
+def report(body: bodies.ReportBody, channel: Channel) -> None:
+    from longplan.present import reporting
+
+    written = reporting.report(
+        untrusted_study(body.study),
+        sims=body.sims,
+        seed=body.seed,
+        progress=channel.progress,
+        cancel=channel.cancel,
+    )
+    channel.send(
+        result=written.to_bytes(body.format), media_type=reporting.MEDIA_TYPES[body.format]
+    )
+
+
+def open_file(content: bytes, channel: Channel) -> None:
+    from longplan.web import study_files
+
+    channel.send(result=study_files.opened(content))
+
+
+def save_file(body: bodies.SaveBody, channel: Channel) -> None:
+    from longplan.web import study_files
+
+    channel.send(result={"text": study_files.saved(body.study, body.original)})

@@ -1,0 +1,95 @@
+"""Results as the page shows them. Each comes in parts, the quickest first."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from longplan.document import Block, Facts, Heading, Paragraph, number, percent
+from longplan.formula import describe
+from longplan.formula.phrases import unit_noun
+from longplan.formula.solution import Grid, Solution
+from longplan.present.curves import curves_of, power_curve
+from longplan.present.images import image_bytes
+from longplan.present.plots import kinds_of
+from longplan.result import Result
+
+if TYPE_CHECKING:
+    from longplan.search.optimum import Optimum
+    from longplan.simulation.results import SimulatedGrid, Simulation
+
+View = dict[str, Any]
+
+
+def plain_blocks(blocks: Iterable[Block]) -> list[View]:
+    return [{"kind": type(block).__name__.lower(), **asdict(block)} for block in blocks]
+
+
+def _body(result: Result, title: str | None) -> list[Block]:
+    """Return a result's blocks without the title and the assumptions, which the page shows once."""
+    blocks = [block for block in result._blocks() if block != Paragraph(title or "")]
+    if Heading("Assumptions") in blocks:
+        start = blocks.index(Heading("Assumptions"))
+        del blocks[start : start + 2]
+    return blocks
+
+
+def _svg(result: Result, inches: float, kind: str | None = None) -> bytes:
+    return image_bytes(result.plot(kind), "svg", width=inches)
+
+
+def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
+    if isinstance(result, Grid):
+        headline = {"label": "A table of answers", "value": f"{len(result.rows):,}", "unit": "rows"}
+        yield {"headline": headline, "table": plain_blocks(_body(result, result.study.title))}
+        yield {"grid": _svg(result, inches)}
+        return
+    from longplan.present.paragraph import sample_size_paragraph
+    from longplan.search.optimize import choices
+
+    facts = next(block for block in describe.headline(result) if isinstance(block, Facts))
+    yield {
+        "headline": _headline(result),
+        "facts": plain_blocks([facts]),
+        "assumptions": plain_blocks(describe.assumptions(result.study)[1:]),
+        "axes": curves_of(result),
+        "warnings": result.warnings,
+        "searches": choices(result.study),
+    }
+    curves: dict[str, View] = {}
+    for index, against in enumerate(curves_of(result)):
+        curves[against] = power_curve(result, against).to_dict()
+        yield {"curves": curves}
+        if index == 0:
+            yield {"paragraph": sample_size_paragraph(result)}
+            yield {"diagram": _svg(result, inches, "design")}
+
+
+def _headline(solution: Solution) -> View:
+    label, value, unit = {
+        "n": ("Sample size", f"{solution.n:,}", f"{unit_noun(solution.study)}s in total"),
+        "power": ("Power", percent(solution.power), ""),
+        "effect": ("Detectable effect", *_effect_as_typed(solution)),
+        "cluster_size": ("Cluster size", f"{solution.cluster_size or 0:,}", "subjects per cluster"),
+    }[solution.solved_for]
+    return {"label": label, "value": value, "unit": unit}
+
+
+def _effect_as_typed(solution: Solution) -> tuple[str, str]:
+    """The form takes a ratio where the study holds its logarithm."""
+    outcome, effect = solution.study.outcome, solution.effect or 0
+    if outcome is None or outcome.family == "normal" or outcome.link == "identity":
+        return number(effect), ""
+    ratio = number(math.exp(min(effect, 700)))
+    return ratio, "odds ratio" if outcome.family == "binary" else "rate ratio"
+
+
+def simulated(result: "Simulation | SimulatedGrid", inches: float) -> Iterator[View]:
+    yield {"blocks": plain_blocks(_body(result, result.study.title))}
+    yield {"plot": _svg(result, inches)}
+
+
+def optimized(result: "Optimum", inches: float) -> Iterator[View]:
+    yield {"blocks": plain_blocks(_body(result, result.study.title))}
+    if kinds_of(result):
+        yield {"plot": _svg(result, inches)}
