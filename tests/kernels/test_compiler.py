@@ -36,7 +36,7 @@ def kernels(tmp_path):
     folder = tmp_path / "longplan" / "kernels"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    for name in ("compiler.py", "linking.py"):
+    for name in ("compiler.py", "indexing.py", "linking.py"):
         shutil.copy(Path(compiler.__file__).with_name(name), folder)
     (folder / "callee.py").write_text(CALLEE.format(1))
     (folder / "caller.py").write_text(CALLER)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from longplan.kernels import linking
 
@@ -95,7 +96,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: object, context: object) -> object:
         try:
-            return super().load_overload(signature, context)
+            # numba would first load all that it needs to compile, which takes far longer.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except _DAMAGED:
             with suppress(OSError):
                 self.flush()

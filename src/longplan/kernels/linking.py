@@ -2,11 +2,10 @@
 
 Left to itself, numba optimises every function and generates machine code for it, together with
 all that it calls, so the deepest callee is compiled once for each level above it, and again for
-each constant that it is passed. That tripled the time of a first simulation. Here a callee is
-only translated, once, and is optimised within the kernel that Python calls.
+each constant that it is passed. Here a callee is only translated, once, and is optimised within
+the kernel that Python calls.
 
-This leans on numba's internals. Were one of these overrides no longer called, compiling would
-just be slower.
+This and `indexing` lean on numba's internals, which is why its version is bounded.
 """
 
 import gc
@@ -16,31 +15,89 @@ from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, registry, typed_passes, untyped_passes
+from numba.core.types.misc import unliteral
+
+from longplan.kernels.indexing import BriefLowering
 
 _NAMES = ("getitem", "setitem", "add", "iadd", "sub", "isub", "mul", "truediv", "eq", "lt", "gt")
 _OPERATIONS = [len, *(getattr(operator, name) for name in _NAMES)]
+# These serve array expressions and comprehensions, which a lean kernel cannot have.
+_FOR_NEW_ARRAYS = (typed_passes.NopythonRewrites, untyped_passes.InlineClosureLikes)
 
 
-class _CalleeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    _final_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        """Set the code aside for callers; the JIT gets only the variables that numba looks up."""
-        self._finalized = True
-        code = self._get_module_for_linking()
-        self._finalized = False
+
+class _CalleeLibrary(_Library):
+    def finalize(self) -> None:
+        """Set the code aside for entries; the JIT gets only the variables that numba looks up."""
+        self._shared_module = code = self._final_module
         names = [item.name for item in code.global_variables if "NumbaEnv" in item.name]
         variables = "".join(f'\n@"{name}" = common global i8* null' for name in names)
         empty = self._codegen._create_empty_module(self.name)
         self._final_module = binding.parse_assembly(f"{empty}{variables}")
+        self._finalize_final_module()
+
+
+class _EntryLibrary(_Library):
+    def finalize(self) -> None:
+        """Link each callee once, at whatever depth it is called."""
+        own = self._final_module.functions
+        self._exported = {function.name for function in own if not function.is_declaration}
+        libraries = self._linking_libraries
+        for library in libraries:  # which grow meanwhile
+            if isinstance(library, _CalleeLibrary):
+                libraries += [new for new in library._linking_libraries if new not in libraries]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Optimise once, and unroll nothing: most loops run over a handful of visits.
+
+        A callee that is internal loses the many arguments that it does not use.
+        """
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.name not in self._exported:
+                function.linkage = "internal"
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = True
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
 
 
 class _Pipeline(compiler.Compiler):  # type: ignore[misc]
+    library_class: type[_Library] = _EntryLibrary
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        skipped = () if self.state.flags.nrt else _FOR_NEW_ARRAYS
+        pipeline.passes = [
+            (BriefLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step not in skipped
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        if versions := getattr(function, "versions", None):
+            function = versions[self.state.args[0].instance_class]
+        library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        library.enable_object_caching()
+        self.state.library = library
         with _hastened(self.state.typingctx):
             return super().compile_extra(function)
+
+
+class _CalleePipeline(_Pipeline):
+    library_class = _CalleeLibrary
 
 
 @contextmanager
@@ -74,17 +131,9 @@ def _remembered(resolve: Callable[..., Any]) -> Callable[..., Any]:
     return recall
 
 
-class _CalleePipeline(_Pipeline):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        if versions := getattr(function, "versions", None):
-            function = versions[self.state.args[0].instance_class]
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 class _Callee(registry.CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+        return super().get_call_template(tuple(map(unliteral, arguments)), keywords)
 
     def __call__(self, *arguments: object) -> None:
         raise TypeError(f"Only a kernel can call {self.py_func.__name__}.")
