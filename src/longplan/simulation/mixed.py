@@ -163,7 +163,7 @@ def _population(scenario: Scenario, frame: Frame) -> tuple[Layout, Population]:
             matrices += list(np.broadcast_to(covariance, (sequences, visits, visits)))
     means = plan.control_mean - plan.design @ frame.offset + scenario.effect * plan.exposure
     return Layout(frame.first_unit, shared), Population(
-        entries=np.concatenate([matrix[np.tril_indices(visits)] for matrix in matrices]),
+        entries=np.concatenate([matrix[np.tril_indices(visits)] for matrix in matrices])[None],
         means=np.ascontiguousarray(means),
         coefficients=np.array([plan.covariate.coefficient] if plan.covariate else [], float),
     )

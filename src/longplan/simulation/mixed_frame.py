@@ -37,7 +37,7 @@ def frame_of(scenario: Scenario) -> Frame:
     offset = tested.sum(axis=1) * (margin + plan.reference) / stretch
     design = plan.design[plan.scheduled]
     means = np.broadcast_to(plan.control_mean, plan.scheduled.shape)[plan.scheduled]
-    level = means.mean() if plan.random_exposure and plan.random_exposure.within else 0.0
+    level = means.mean() if is_within(plan) else 0.0
     remainder = means + scenario.effect * plan.exposure[plan.scheduled] - level - design @ offset
     offset += nuisance @ np.linalg.lstsq(design @ nuisance, remainder, rcond=1e-9)[0]
     return Frame(
@@ -52,6 +52,10 @@ def frame_of(scenario: Scenario) -> Frame:
         stretch=stretch,
         margin=margin,
     )
+
+
+def is_within(plan: Plan) -> bool:
+    return plan.random_exposure is not None and plan.random_exposure.within
 
 
 def _clustered(plan: Plan) -> Flags:
@@ -96,6 +100,7 @@ def _mapping(plan: Plan, nuisance: Floats, tested: Floats) -> Floats:
     top = basis[None] if plan.random_exposure else plan.design @ basis * plan.scheduled[..., None]
     mapping = np.pad(top, [(0, 0), (0, covariates + 1), (0, 1)])
     mapping[:, -1, -1] = 1
-    if plan.covariate is not None:
+    # Differences within a subject remove a baseline covariate. Its column of zeros is left out.
+    if plan.covariate is not None and not is_within(plan):
         mapping[:, -2, nuisance.shape[1]] = 1 / (plan.covariate.sd or 1)
     return mapping

@@ -25,9 +25,9 @@ from longplan.kernels.mixed.summaries import Summaries, repeat
 from longplan.kernels.mixed.wald import f_tail
 from longplan.plan.model import Method, Plan
 from longplan.simulation.contract import Fits
-from longplan.simulation.mixed_frame import Frame
+from longplan.simulation.mixed_frame import Frame, is_within
 
-_RESAMPLED_NUMBERS = 1 << 20  # in one batch of a bootstrap
+_RESAMPLED_NUMBERS = 1 << 18  # in one batch of a bootstrap
 
 
 class MixedModel:
@@ -43,7 +43,7 @@ class MixedModel:
         self._layout = _add_tables(tables, plan, frame)
         self._terms, self._entries = tables.terms(), tables.entries
         self._kinds, self._start = tables.kinds, tables.start
-        self._within = plan.random_exposure is not None and plan.random_exposure.within
+        self._within = is_within(plan)
         self._stated_df = method.stated_df or float(scenario.counts.sum() - method.lost_df)
         plain = Covariance(
             subject="random", intercept=True, slope=model.slope, pre_visits=plan.pre_visits
@@ -100,22 +100,23 @@ class MixedModel:
         model. The ratio depends on neither that model's mean nor its scale, so they are 0 and 1.
         """
         observed, resamples = _ratio(estimates), self._method.resamples
-        means = np.zeros((len(self._frame.mapping), len(self._times)))
-        coefficients = np.zeros(data.values.shape[1] - 1)
-        batch = max(1, _RESAMPLED_NUMBERS * len(observed) // (data.values.size + data.scatter.size))
-        p_values = np.full(len(observed), np.nan)
-        for replicate in np.flatnonzero(~np.isnan(observed)).tolist():
-            natural = natural_at(self._kinds, estimates.points[fitting.NULL, replicate])
-            null = Population(entries_at(self._terms, self._entries, natural), means, coefficients)
-            larger = fitted = 1
-            for done in range(0, resamples, batch):
-                copies = repeat(data, replicate, min(batch, resamples - done))
-                draw_outcomes(copies, self._layout, null, generator)
-                ratios = _ratio(self._fit(copies))
-                larger += int(np.count_nonzero(ratios >= observed[replicate]))
-                fitted += int(np.count_nonzero(ratios >= 0))
-            p_values[replicate] = larger / fitted
-        return p_values
+        failed = np.isnan(observed)
+        points = np.where(failed[:, None], self._start, estimates.points[fitting.NULL])
+        naturals = [natural_at(self._kinds, point) for point in points]
+        null = Population(
+            entries=np.array([entries_at(self._terms, self._entries, each) for each in naturals]),
+            means=np.zeros((len(self._frame.mapping), len(self._times))),
+            coefficients=np.zeros(data.values.shape[1] - 1),
+        )
+        batch = max(1, _RESAMPLED_NUMBERS // (data.values.size + data.scatter.size))
+        larger, fitted = np.ones((2, len(observed)))
+        for done in range(0, resamples, batch):
+            copies = repeat(data, min(batch, resamples - done))
+            draw_outcomes(copies, self._layout, null, generator)
+            ratios = _ratio(self._fit(copies)).reshape(-1, len(observed))
+            larger += (ratios >= observed).sum(axis=0)
+            fitted += (ratios >= 0).sum(axis=0)
+        return np.where(failed, np.nan, larger / fitted)
 
 
 def _add_tables(tables: Tables, plan: Plan, frame: Frame) -> Layout:

@@ -28,9 +28,9 @@ from longplan.kernels.mixed.summaries import (
 
 
 class Population(NamedTuple):
-    """The normal distribution of the outcomes."""
+    """The normal distribution of the outcomes. Data sets take the rows of `entries` in turn."""
 
-    entries: Floats  # the covariance tables that `Summaries.groups` and the `Layout` point into
+    entries: Floats  # (any, entries): the tables that `Summaries.groups` and a `Layout` point into
     means: Floats  # (S, T)
     coefficients: Floats  # (columns - 1,) of the values before the outcome
 
@@ -133,30 +133,30 @@ def _draw_outcomes(
     roots: Floats,
     work: Floats,
 ) -> None:
-    sequences, visits = population.means.shape
+    visits = population.means.shape[1]
     groups, scatter, values, seen = data.groups, data.scatter, data.values, data.visits
     entries, means, coefficients = population
     first_unit, shared_tables = layout.first_unit, layout.tables
     matrix, bartlett, shared, noise = work[0], work[1], work[2], work[2, 2]
-    for level in range(2):
-        for sequence in range(sequences):
-            if shared_tables[level, sequence] >= 0:
-                _root(entries[shared_tables[level, sequence] :], visits, roots[level, sequence])
     # Until the last loop, a group's scatter holds the Cholesky factor of its covariance.
-    for group in range(data.first_group[-1]):
-        size, first = groups[group, SIZE], groups[group, FIRST_VISIT]
-        for a in range(size):
-            row = seen[first + a, POSITION]
-            start = groups[group, TABLE] + row * (row + 1) // 2
-            for b in range(a + 1):
-                matrix[a, b] = entries[start + seen[first + b, POSITION]]
-        cholesky(matrix, size)
-        for a in range(size):
-            for b in range(a + 1):
-                scatter[groups[group, FIRST_SQUARE] + a * size + b] = matrix[a, b]
+    for replicate in range(len(data.first_group) - 1):
+        tables = entries[replicate % len(entries)]
+        for group in range(data.first_group[replicate], data.first_group[replicate + 1]):
+            size, first = groups[group, SIZE], groups[group, FIRST_VISIT]
+            for a in range(size):
+                row = seen[first + a, POSITION]
+                start = groups[group, TABLE] + row * (row + 1) // 2
+                for b in range(a + 1):
+                    matrix[a, b] = tables[start + seen[first + b, POSITION]]
+            cholesky(matrix, size)
+            for a in range(size):
+                for b in range(a + 1):
+                    scatter[groups[group, FIRST_SQUARE] + a * size + b] = matrix[a, b]
     sequence = 0
     for index in range(len(data.first_block) - 1):
-        unit = index % first_unit[-1]
+        replicate, unit = index // first_unit[-1], index % first_unit[-1]
+        if unit == 0 and (replicate == 0 or len(entries) > 1):
+            _fill_roots(entries[replicate % len(entries)], shared_tables, roots)
         sequence = sequence + (unit == first_unit[sequence + 1]) if unit else 0
         # shared[1] is the mean with the stratum's effect, and shared[0] adds the cluster's.
         for level in range(1 if unit == first_unit[sequence] else 0, -1, -1):
@@ -188,11 +188,16 @@ def _draw_outcomes(
 
 
 @inner_kernel
-def _root(table: Floats, size: int, root: Floats) -> None:
-    for a in range(size):
-        for b in range(a + 1):
-            root[a, b] = table[a * (a + 1) // 2 + b]
-    cholesky(root, size)
+def _fill_roots(entries: Floats, tables: Integers, roots: Floats) -> None:
+    """Write Cholesky's factor of each level's table, for each sequence, in roots (2, S, T, T)."""
+    for level in range(2):
+        for sequence in range(tables.shape[1]):
+            first, root = tables[level, sequence], roots[level, sequence]
+            if first >= 0:
+                for a in range(len(root)):
+                    for b in range(a + 1):
+                        root[a, b] = entries[first + a * (a + 1) // 2 + b]
+                cholesky(root, len(root))
 
 
 @inner_kernel

@@ -71,30 +71,25 @@ def most_groups(data: Summaries) -> int:
     return int((data.first_group[1:] - data.first_group[:-1]).max())
 
 
-def repeat(data: Summaries, replicate: int, copies: int) -> Summaries:
-    """Return a batch of copies of one simulated data set, with outcomes of their own."""
-    units = (len(data.first_block) - 1) // (len(data.first_group) - 1)
-    first_block = data.first_block[replicate * units : (replicate + 1) * units + 1]
-    first_group, end_group = data.first_group[replicate : replicate + 2]
-    groups = data.groups[first_group:end_group]
-    blocks = data.blocks[first_block[0] : first_block[-1]]
-    first_row, end_row = data.blocks[first_block[[0, -1]], FIRST_ROW]
-    squares = int(groups[:, SIZE] @ groups[:, SIZE])
+def repeat(data: Summaries, copies: int) -> Summaries:
+    """Return copies of a simulated batch, one after the other, with outcomes of their own."""
+    groups, blocks = data.first_group[-1], data.first_block[-1]
+    squares, rows = data.groups[groups, FIRST_SQUARE], data.blocks[blocks, FIRST_ROW]
     copy = np.arange(copies)[:, None]
-    new_groups = np.tile(groups, (copies, 1, 1))
-    new_groups[..., FIRST_SQUARE] += copy * squares - groups[0, FIRST_SQUARE]
-    new_blocks = np.tile(blocks, (copies, 1, 1))
-    new_blocks[..., GROUP] += copy * len(groups) - first_group
-    new_blocks[..., FIRST_ROW] += copy * (end_row - first_row) - first_row
+    new_groups = np.tile(data.groups[:groups], (copies, 1, 1))
+    new_groups[..., FIRST_SQUARE] += copy * squares
+    new_blocks = np.tile(data.blocks[:blocks], (copies, 1, 1))
+    new_blocks[..., GROUP] += copy * groups
+    new_blocks[..., FIRST_ROW] += copy * rows
     return Summaries(
-        first_group=np.arange(copies + 1) * len(groups),
-        first_block=np.append(0, first_block[1:] - first_block[0] + copy * len(blocks)),
+        first_group=np.append(0, data.first_group[1:] + copy * groups),
+        first_block=np.append(0, data.first_block[1:] + copy * blocks),
         groups=new_groups.reshape(-1, 6),
         visits=data.visits,
         scatter=np.empty(copies * squares),
         blocks=new_blocks.reshape(-1, 2),
-        weights=np.tile(data.weights[first_block[0] : first_block[-1]], copies),
-        values=np.tile(data.values[first_row:end_row], (copies, 1)),
+        weights=np.tile(data.weights[:blocks], copies),
+        values=np.tile(data.values[:rows], (copies, 1)),
     )
 
 
