@@ -21,7 +21,25 @@ SEEDED = settings(
     deadline=None,
     database=None,
 )
-NAMES = ["id", "week", "arm", "y", "baseline", "site", "date", "y_pre", "y_1", "y_2", "y.3m", "week_4", "x_1", "x_2", "exposure", "0", "4"]
+NAMES = [
+    "id",
+    "week",
+    "arm",
+    "y",
+    "baseline",
+    "site",
+    "date",
+    "y_pre",
+    "y_1",
+    "y_2",
+    "y.3m",
+    "week_4",
+    "x_1",
+    "x_2",
+    "exposure",
+    "0",
+    "4",
+]
 ODD_CELLS = st.one_of(
     st.sampled_from(
         ["", "NA", "0", "1", "-1", "999", "<5", "1,234", "1e300", "1e-300", "inf", "-"]

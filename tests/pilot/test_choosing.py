@@ -7,9 +7,9 @@ import real_data
 
 import longplan
 from longplan import InputError
+from longplan.pilot.fitters import Rows
 from longplan.pilot.intervals import Parameters, spreads
 from longplan.pilot.likelihood import draw_outcome
-from longplan.pilot.models import Rows
 
 TRIAL = "bdi ~ baseline + month * treated"
 
@@ -86,6 +86,18 @@ def test_intervals_match_nlme():
     found = spreads(analysis, Parameters.of(analysis))
     assert found["SD of slopes"].ends == pytest.approx((3.9042, 8.9830), rel=0.01)
     assert found["residual SD"].ends == pytest.approx((22.797, 28.729), rel=0.01)
+
+
+def test_interval_of_a_correlation_near_one_is_near_the_profile():
+    # confint(lmer(y ~ time + (time | id))) of these data, by profile likelihood
+    generator = np.random.default_rng(3)
+    subject, time = np.indices((60, 5)).reshape(2, -1)
+    level, tilt = generator.normal(size=(2, 60))[:, subject]
+    y = 8 * level + (1.5 * level + 0.9 * tilt) * time + 6 * generator.normal(size=300)
+    frame = {"id": subject, "time": time, "y": y}
+    analysis = longplan.fit(frame, covariance="random-slope")._analysis
+    found = spreads(analysis, Parameters.of(analysis))["correlation of intercepts and slopes"]
+    assert found.ends == pytest.approx((0.4513, 1), abs=0.03)
 
 
 def test_lags_match_the_correlation_matrix_of_complete_data():

@@ -1,4 +1,4 @@
-"""One trial, saved in many ways, gives one fit; an ambiguous file gives a message that settles it."""
+"""One trial, saved in many ways, gives one fit; an ambiguous file gives a question."""
 
 import numpy as np
 import pandas as pd
@@ -121,6 +121,14 @@ AMBIGUOUS = [
     (changed(LONG, 4, "bdi", -9), "Row 4, column bdi", "--missing=-9", {"missing": -9}),
     (changed(LONG, 4, "bdi", "<5"), "Row 4, column bdi", '--missing "<5"', {"missing": "<5"}),
     (changed(WIDE, 2, "bdi.5m", 999), "Row 2, column bdi.5m", "--missing", {"missing": ["999"]}),
+    (
+        changed(
+            LONG.assign(month="Month " + LONG["month"].astype(str)), 2, "month", "Month 2 redo"
+        ),
+        "Row 2, column month",
+        "Month 2 redo",
+        {"visits": {"Month 2 redo": 2}},
+    ),
     (REPEATED, "Row 402, column id", "--duplicates", {"duplicates": "first"}),
     (ENDS, "Row 5, column month", '--visit "End=', {"visits": {"end": 8}}),
     (WIDE.rename(columns={"bdi.8m": "bdi.post"}), "visits", "--visit", {"visits": {"bdi.post": 8}}),
@@ -188,6 +196,21 @@ def test_duplicates_can_be_averaged():
 
 def test_control_arm_can_be_named():
     assert_clean(fit(LONG, control="btheb"), effect=-EFFECT)
+
+
+def test_the_active_arm_is_not_taken_for_the_control():
+    assert_clean(fit(LONG.replace({"BtheB": "Active", "TAU": "Leaflet"})))
+
+
+def test_a_fault_in_a_wide_baseline_names_the_files_column():
+    with pytest.raises(InputError, match=r"Row 3, column bdi\.pre is 'high'"):
+        fit(changed(WIDE, 3, "bdi.pre", "high"))
+
+
+def test_a_lone_unit_is_not_a_subject_who_dropped_out():
+    header, rows = WIDE.to_csv(index=False).split("\n", 1)
+    units = ",".join("points" * (name == "bdi.pre") for name in WIDE)
+    assert fit(f"{header}\n{units}\n{rows}").dropout == fit(WIDE).dropout
 
 
 def test_baseline_can_be_a_visit():

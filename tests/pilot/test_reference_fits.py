@@ -1,4 +1,4 @@
-"""Fits of real data against lme4, lmerTest, pbkrtest, nlme and geepack. Each case names its source."""
+"""Fits of real data against lme4, lmerTest, pbkrtest, nlme and geepack, as each case names."""
 
 import json
 from functools import cache

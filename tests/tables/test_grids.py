@@ -24,6 +24,13 @@ def upload(text):
         ",1,2,3/1,0,1,1/2,0,,0.5",
         "sequence,Jan,Feb,Mar/1,0,1,1/2,0,,0.5",
         "Jan,Feb,Mar/0,1,1/0,,0.5",
+        "sequence,P1,P2,P3/,-,-,-/A,0,1,1/B,0,,0.5",
+        "sequence,P1,P2,P3/,share,share,share/A,0,1,1/B,0,,0.5",
+        "Plan,Periods,,/sequence,P1,P2,P3/A,0,1,1/B,0,,0.5",
+        "sequence,P1,P2,P3/A,0,1,1/B,0,,0.5/Mean,0,1,0.75",
+        "sequence,P1,P2,P3,Mean,Remarks/A,0,1,1,0.67,checked/B,0,,0.5,0.25,",
+        "P3,P2,P1,sequence/1,1,0,A/0.5,,0,B",
+        "week 51,week 52,week 1/0,1,1/0,,0.5",
         "Roll-out plan//Sequence 1,0,1,1,/Sequence 2,0,,0.5,/,,,,",
     ],
 )
@@ -52,6 +59,7 @@ def test_doubtful_schedule_is_refused(text, words):
     [
         "0,1,1/1,0,0",
         "id,e10,e2,e1/7,1,1,0/8,0,0,1",
+        "id,e1,e2,e3/,-,-,-/7,0,1,1/8,1,0,0/Total,1,1,1",
         "id,visit,smoker/a,10,yes/a,1,no/a,2,yes/b,1,yes/b,2,no/b,10,no",
         "id,visit,exposure/1,Week 10,1/1,Week 2,1/1,Week 0,0/2,Week 0,1/2,Week 2,0/2,Week 10,0",
     ],

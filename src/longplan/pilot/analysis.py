@@ -9,8 +9,9 @@ import numpy as np
 from longplan.errors import InputError
 from longplan.pilot.comparison import Candidate, compare
 from longplan.pilot.diagnostics import Diagnostics, diagnose
+from longplan.pilot.fitters import Estimate, FitError, Rows, estimate
 from longplan.pilot.likelihood import Bootstrap, slope_test, term_tests
-from longplan.pilot.models import Estimate, FitError, Model, Rows, estimate, settle
+from longplan.pilot.models import Model, settle
 from longplan.pilot.observations import Observations
 from longplan.pilot.request import LIKELIHOOD_TESTS, ModelRequest
 

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from longplan.pilot.models import Estimate, FitError, Model, Rows, estimate, with_structure
+from longplan.pilot.fitters import Estimate, FitError, Rows, estimate
+from longplan.pilot.models import Model, with_structure
 from longplan.pilot.observations import Observations
 
 _MOST_FREE_VISITS = 10

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from longplan.arrays import Floats, Integers
+from longplan.pilot.fitters import Estimate
 from longplan.pilot.likelihood import line_covariance
-from longplan.pilot.models import Estimate, Model, mean_of, variance_of
+from longplan.pilot.models import Model, mean_of, variance_of
 from longplan.pilot.observations import Observations
 from longplan.pilot.request import RANDOM_STRUCTURES
 

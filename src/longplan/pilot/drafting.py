@@ -52,14 +52,14 @@ def draft_study(analysis: Analysis) -> Draft:
 
 def _put_trial(draft: Draft, analysis: Analysis) -> None:
     data, model = analysis.data, analysis.model
-    times = _planned_times(data)
+    times = planned_times(data)
     origin, is_line = put_design(draft, data, times)
     if model.family != "normal":
         draft.put("outcome.family", model.family)
     noun = {"normal": "mean", "binary": "risk", "count": "rate"}[model.family]
     whose = "The control arm's" if data.arm else "The"
     where = " at a random effect of 0" * (model.kind == "mixed" and not model.is_linear)
-    means = _means(analysis, times, is_line)
+    means = fitted_means(analysis, times, is_line)
     draft.put_estimate("outcome.mean", means, f"{whose} {noun} at each visit{where}, as fitted.")
     put_variation(draft, analysis, len(times), origin)
     _put_covariates(draft, analysis)
@@ -70,7 +70,7 @@ def _put_trial(draft: Draft, analysis: Analysis) -> None:
         draft.put("analysis.working", model.structure)
 
 
-def _planned_times(data: Observations) -> Floats:
+def planned_times(data: Observations) -> Floats:
     times = data.schedule.times
     if not data.schedule.is_shared:
         times = times[: max((np.bincount(data.visit) >= _LEAST_REACHED * data.subjects).sum(), 2)]
@@ -81,7 +81,7 @@ def _planned_times(data: Observations) -> Floats:
     return times
 
 
-def _means(analysis: Analysis, times: Floats, is_line: bool) -> list[Quantity]:
+def fitted_means(analysis: Analysis, times: Floats, is_line: bool) -> list[Quantity]:
     """Average the fitted means of each visit's rows, as if all were untreated and on schedule."""
     data, fit, family = analysis.data, analysis.fit, analysis.model.family
     rows = np.flatnonzero(data.visit < len(times))

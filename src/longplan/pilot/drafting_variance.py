@@ -15,10 +15,16 @@ _LINE = {
 }
 
 
-def put_variation(draft: Draft, analysis: Analysis, visits: int, origin: float) -> None:
+def put_variation(
+    draft: Draft,
+    analysis: Analysis,
+    visits: int,
+    origin: float,
+    parameters: Parameters | None = None,
+) -> None:
     """`origin` is the pilot's time that is 0 in the study."""
     data, model = analysis.data, analysis.model
-    parameters = Parameters.of(analysis)
+    parameters = parameters or Parameters.of(analysis)
     if analysis.is_chosen and len(analysis.candidates) > 1:
         count = len(analysis.candidates)
         draft.remarks.append(f"The covariance ({model.name}) had the lowest AIC of {count}.")
@@ -30,7 +36,7 @@ def put_variation(draft: Draft, analysis: Analysis, visits: int, origin: float) 
         for key, found in random_line(parameters, "", origin).items():
             draft.put_estimate(f"outcome.random.{key}", found, _LINE[key].format("subjects"))
         if model.is_linear:
-            residual = parameters.derived(lambda values: values["residual"] ** 0.5, "positive")
+            residual = parameters.derived(lambda values: values["residual"] ** 0.5, "sd")
             draft.put_estimate("outcome.random.residual_sd", residual, "Within a subject.")
     else:
         _put_spread(draft, analysis, parameters, visits)

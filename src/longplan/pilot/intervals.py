@@ -11,10 +11,11 @@ from longplan.arrays import Flags, Floats, Integers
 from longplan.document import number
 from longplan.pilot.analysis import Analysis
 from longplan.pilot.diagnostics import pearson_residuals
-from longplan.pilot.models import FitError, Rows, estimate, mean_of
+from longplan.pilot.fitters import FitError, Rows, estimate
+from longplan.pilot.models import mean_of
 from longplan.pilot.request import RANDOM_STRUCTURES
 
-Scale = Literal["plain", "positive", "correlation", "share"]
+Scale = Literal["plain", "sd", "positive", "correlation", "share"]
 Named = dict[str, float]
 
 Z = 1.959963984540054
@@ -22,6 +23,7 @@ _GROUPS = 20
 _MOST_REFITTED_ROWS = 200_000
 _SCALES: dict[Scale, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "plain": (float, float),
+    "sd": (math.log, math.exp),
     "positive": (math.log, math.exp),
     "correlation": (math.atanh, math.tanh),
     "share": (lambda share: math.log(share / (1 - share)), lambda odds: 1 / (1 + math.exp(-odds))),
@@ -50,6 +52,11 @@ class Parameters:
             return cls(fit.variance, fit.variance_covariance)
         return jackknife(lambda kept: _refit(analysis, kept), analysis.data.unit)
 
+    @classmethod
+    def estimates(cls, analysis: Analysis) -> "Parameters":
+        """Take the values alone, which needs no refit."""
+        return cls(_refit(analysis, np.ones(len(analysis.data.outcome), bool)), None)
+
     def named(self, name: str, scale: Scale) -> Quantity:
         return self.derived(lambda values: values[name], scale)
 
@@ -69,12 +76,26 @@ class Parameters:
                 ]
             )
             half = Z * math.sqrt(gradient @ self.covariance @ gradient)
-            is_usable = half > 0 and (half < 10 or scale == "plain")
-            return Quantity(
-                value, (back(centre - half), back(centre + half)) if is_usable else None
-            )
+            if not (half > 0 and (half < 10 or scale == "plain")):
+                return Quantity(value)
+            low, high = _reach(value, half, scale)
+            return Quantity(value, (max(back(centre - half), low), min(back(centre + half), high)))
         except (ValueError, ArithmeticError):
             return Quantity(value)
+
+
+def _reach(value: float, half: float, scale: Scale) -> tuple[float, float]:
+    """Return ends that no interval passes: twice the Wald half-width of the variance or share.
+
+    The log and the logit stretch without end as an estimate nears its boundary. `half` is on
+    their scale, so the half-width is 2 half σ² for a variance and half p (1 − p) for a share.
+    """
+    if scale == "sd":
+        return 0.0, value * math.sqrt(1 + 4 * half)
+    if scale == "share":
+        width = 2 * half * value * (1 - value)
+        return value - width, value + width
+    return -math.inf, math.inf
 
 
 def jackknife(estimates: Callable[[Flags], Named], unit: Integers) -> Parameters:
@@ -151,10 +172,13 @@ def random_line(parameters: Parameters, level: str, origin: float = 0.0) -> dict
 
     if f"{level}intercept" not in parameters.values:
         return {}
-    line = {"intercept_sd": parameters.derived(lambda values: parts(values)[0], "positive")}
+    line = {"intercept_sd": parameters.derived(lambda values: parts(values)[0], "sd")}
     if f"{level}slope" in parameters.values:
-        line["slope_sd"] = parameters.derived(lambda values: parts(values)[1], "positive")
-        line["correlation"] = parameters.derived(correlation, "correlation")
+        line["slope_sd"] = parameters.derived(lambda values: parts(values)[1], "sd")
+        # Such a correlation is often estimated near ±1, where Fisher's z gives all of −1 to 1.
+        rho = parameters.derived(correlation, "plain")
+        ends = (max(rho.ends[0], -1.0), min(rho.ends[1], 1.0)) if rho.ends else None
+        line["correlation"] = Quantity(rho.value, ends if abs(rho.value) < 1 else None)
     return line
 
 
@@ -169,7 +193,7 @@ def visit_sd(parameters: Parameters, visit: int) -> Quantity:
         own = values.get("residual", values.get("scale", 0.0))
         return math.sqrt(own * values.get(f"sd_ratio_{visit}", 1) ** 2 + _cluster_variance(values))
 
-    return parameters.derived(sd, "positive")
+    return parameters.derived(sd, "sd")
 
 
 def cluster_shares(parameters: Parameters) -> dict[str, Quantity]:
@@ -203,7 +227,7 @@ def spreads(analysis: Analysis, parameters: Parameters) -> dict[str, Quantity]:
             line = random_line(parameters, level).items()
             found |= {names[key].format(owner): quantity for key, quantity in line}
         if model.is_linear:
-            found["residual SD"] = parameters.derived(lambda v: v["residual"] ** 0.5, "positive")
+            found["residual SD"] = parameters.derived(lambda v: v["residual"] ** 0.5, "sd")
     elif model.family != "normal":
         found["dispersion"] = parameters.named("scale", "positive")
     elif model.heteroscedastic:

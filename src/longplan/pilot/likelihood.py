@@ -7,7 +7,8 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.errors import InputError
-from longplan.pilot.models import Estimate, FitError, Model, Rows, estimate, mean_of, with_structure
+from longplan.pilot.fitters import Estimate, FitError, Rows, estimate
+from longplan.pilot.models import Model, mean_of, with_structure
 from longplan.pilot.observations import Observations
 from longplan.pilot.request import RANDOM_STRUCTURES
 from longplan.pilot.terms import term_name

@@ -10,7 +10,7 @@ from longplan.arrays import Integers
 from longplan.errors import InputError
 from longplan.pilot.request import ROLES, DataRequest, is_declined
 from longplan.pilot.terms import Formula
-from longplan.pilot.wide import Series, find_series, split_baseline, to_long
+from longplan.pilot.wide import Series, find_series, renamed, split_baseline, to_long
 from longplan.tables.cells import fold
 from longplan.tables.names import squeeze, suggested
 from longplan.tables.reader import read_table
@@ -98,7 +98,7 @@ def _arrange_wide(
     constants = [subject, *(column for column in table.columns if fold(column.name) in names)]
     if baseline:
         is_named = any(fold(name) == fold(baseline.name) for name in wanted)
-        constants.append(baseline if is_named else replace(baseline, name="baseline"))
+        constants.append(baseline if is_named else renamed(baseline, "baseline"))
         request = replace(request, baseline=constants[-1].name)
     by_name = {fold(column.name): column for column in constants if column not in outcome.columns}
     for name in (time, outcome.name):

@@ -21,7 +21,6 @@ _CLOCKS = ("%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p")
 @dataclass(frozen=True, slots=True, eq=False)
 class Times:
     values: Floats  # NaN where the cell is empty
-    unit: str | None = None
     note: str | None = None
 
 
@@ -42,10 +41,9 @@ def read_times(
             values[column.numbers == float(label)] = time
     if column.codes is None or not texts:
         return Times(values)
-    times, unit = _label_times(column, texts, stated)
     lookup = np.full(len(column.texts) + 1, np.nan)
-    lookup[list(texts)] = times
-    return Times(np.fmax(values, lookup[column.codes]), unit)
+    lookup[list(texts)] = _label_times(column, texts, stated)
+    return Times(np.fmax(values, lookup[column.codes]))
 
 
 def _spelled_out(column: Column) -> Column:
@@ -77,27 +75,30 @@ def _first_with(column: Column, code: int) -> int:
 
 def _label_times(
     column: Column, texts: Mapping[int, str], stated: Mapping[str, float]
-) -> tuple[list[float], str | None]:
+) -> list[float]:
+    assert column.codes is not None
+    counts = np.bincount(column.codes + 1)[1:]
     names: dict[int, TimedName] = {}
-    for code, text in texts.items():
+    known: TimedName | None = None
+    for code, text in sorted(texts.items(), key=lambda item: -counts[item[0]]):  # rare ones are odd
         if fold(text) in stated:
             continue
         if could_be_thousands(text):
             column.as_numbers("")
         name = timed_name(text)
-        known = next((other for other in names.values() if other.time is not None), None)
         is_odd = name is None or re.search("[<>+]|[0-9][-/:][0-9]", text) is not None
         if name and known and name.time is not None:
             is_odd |= name.stem != known.stem or common_times([known, name]) is None
         if name is None or is_odd:
             raise _unplaced(column, code)
         names[code] = name
+        known = known or (None if name.time is None else name)
     scale = common_times(list(names.values()))
     later = [code for code, name in names.items() if name.stage]
     if scale is None or (later and (stated or not np.isnan(column.numbers).all())):
         raise _unplaced(column, (later or list(names))[0])
     found = dict(zip(names, scale[0], strict=True))
-    return [stated.get(fold(text), found.get(code, 0.0)) for code, text in texts.items()], scale[1]
+    return [stated.get(fold(text), found.get(code, 0.0)) for code, text in texts.items()]
 
 
 def _unplaced(column: Column, code: int) -> Exception:
@@ -182,7 +183,7 @@ def _elapsed(days: Floats, subject: Integers | None) -> Times:
     elif not np.any(elapsed[known] % 7):
         elapsed, unit = elapsed / 7, "week"
     origin = "the first date in the file" if shares_calendar else "each subject's first date"
-    return Times(elapsed, unit, f"Dates were turned into {unit}s since {origin}.")
+    return Times(elapsed, f"Dates were turned into {unit}s since {origin}.")
 
 
 def _month_and_day(days: Floats) -> tuple[Integers, Integers]:

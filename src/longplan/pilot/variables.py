@@ -20,6 +20,7 @@ _CONTROL = re.compile(
     r"(control|ctrl|ctl|placebo|pbo|sham|standard|usual|wait|untreated|comparator|vehicle).*"
     r"|tau|soc|cau|uc|treatmentasusual|careasusual|no|none|false|con"
 )
+_TREATED = re.compile(r"(active|treated|intervention|experimental|verum).*|treatment|drug|yes|true")
 
 
 def without_codes(column: Column, missing: Sequence[str | float], role: str | None) -> Column:
@@ -108,6 +109,8 @@ def factor(column: Column, control: str | float | None = None) -> Values:
             raise InputError("control", control, f"The arms are {listing(labels)}.")
     else:
         first = [group for group in order if is_control(labels[group]) and not column.is_ordered]
+        if not first and not column.is_ordered and not column.labels:
+            first = [group for group in order if not _TREATED.fullmatch(squeeze(labels[group]))]
     order = first[:1] + [group for group in order if group not in first[:1]]
     places = np.append(np.argsort(order), np.nan)
     return Values(places[groups], [labels[group] for group in order])

@@ -86,6 +86,11 @@ def split_baseline(series: Series, baseline: str | None) -> tuple[Series, Column
     return Series(series.name, series.columns[1:], series.times[1:], series.unit), first
 
 
+def renamed(column: Column, name: str) -> Column:
+    """Return the column under another name. Its errors keep the name that the file has."""
+    return _stack(name, [column])
+
+
 def to_long(
     outcome: Series, others: Sequence[Series], time: str, constants: Sequence[Column]
 ) -> list[Column]:

@@ -128,7 +128,9 @@ def _without_remarks(table: Table) -> Table:
     remarks = _header_repeats(table)
     numeric = [column for column in table.columns if column.is_numeric()]
     first = [column.cell(0) for column in numeric]
-    if sum(isinstance(cell, str) for cell in first) > 1 and float not in map(type, first):
+    units = sum(isinstance(cell, str) for cell in first)
+    is_bare = units == sum(column.cell(0) is not None for column in table.columns)
+    if units > (0 if is_bare else 1) and float not in map(type, first):
         remarks[0] = True
     for index in range(len(table) - 1, max(len(table) - _HEADER_ROWS, 0), -1):
         if not _is_footer([column.cell(index) for column in table.columns]):
@@ -156,6 +158,9 @@ def _is_footer(cells: list[Cell]) -> bool:
         return False
     if len(filled) == 1 and len(cells) > 2:
         return " " in filled[0] or not any(map(str.isalnum, filled[0]))
-    word = fold(filled[0]).rstrip(":")
-    is_alone = not any(isinstance(cell, str) for cell in filled[1:])
-    return is_alone and _SUMMARY.fullmatch(word) is not None
+    return is_summary(filled[0]) and not any(isinstance(cell, str) for cell in filled[1:])
+
+
+def is_summary(cell: Cell) -> bool:
+    """Tell whether a cell heads a row or column of totals, means or the like."""
+    return isinstance(cell, str) and _SUMMARY.fullmatch(fold(cell).rstrip(":")) is not None
