@@ -246,6 +246,7 @@ def other_tests(dice, visits):
     return family(dice, visits) | {"analysis": {"test": test}}
 
 
+OTHER_TESTS = "Tests other than the default"
 FAMILIES = {
     "Random slopes": slopes,
     "A mean per arm and visit": visit_means,
@@ -259,7 +260,7 @@ FAMILIES = {
     "GEE, normal": normal_gee,
     "GEE, binary and count": marginal,
     "Random intercept, binary and count": conditional,
-    "Tests other than the default": other_tests,
+    OTHER_TESTS: other_tests,
 }
 
 

@@ -17,6 +17,8 @@ from longplan.plan.model import Method, Plan
 from longplan.study.model import Study
 from longplan.study.observational import Correlations
 
+_FEWEST_PAIRS = 4  # Fisher's z has variance 1 / (n - 3)
+
 
 def unknown_of(study: Study) -> Unknown:
     """Name what is to be solved for, or refuse a study that does not leave out just one thing."""
@@ -80,14 +82,14 @@ def _counts_and_effect(problem: Problem, unknown: Unknown) -> tuple[Integers, fl
     effect, target = study.effect or 0.0, study.power or 0.0
     if unknown != "effect":
         problem.engine.check(effect)
+    fewest = _FEWEST_PAIRS if isinstance(study.design, Correlations) else 1
     if unknown == "n":
         exact = unknowns.exact_counts(problem, effect, target)
-        return (
-            np.ceil(exact * (1 - 1e-13) - 1e-9).clip(1).astype(np.int64),
-            effect,
-            float(exact.sum()),
-        )
+        whole = np.ceil(exact * (1 - 1e-13) - 1e-9).clip(fewest).astype(np.int64)
+        return whole, effect, float(exact.sum())
     counts = stated_counts(study, problem.shares)
+    if counts.sum() < fewest:
+        raise InputError("n", study.n, f"Testing a correlation takes at least {fewest} subjects.")
     if unknown == "effect":
         _check_df(study, counts, problem.at(counts.astype(float), problem.hypothesis.margin))
         falls = isinstance(study.design, Correlations) and study.design.direction == "decrease"

@@ -13,6 +13,7 @@ from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.plan.correlation import SMALLEST_EIGENVALUE, smallest_eigenvalue
 from longplan.plan.correlations import CorrelationPlan
+from longplan.simulation.layout import normals
 from longplan.study.correlation_data import CorrelationSimulation
 
 _CELLS_AT_ONCE = 2**17
@@ -78,7 +79,7 @@ class Population:
     def _standard(self, replicates: int, subjects: int, generator: np.random.Generator) -> Floats:
         """Return (u, e), shape (R, d, subjects)."""
         stated, visits, each = self._stated, self._visits, (replicates, 1, subjects)
-        values = generator.standard_normal((replicates, len(self.joint), subjects))
+        values = normals((replicates, len(self.joint), subjects), generator)
         if self._mixture is not None:
             mean, root = self._mixture
             second = generator.random(each) < 0.5
@@ -99,9 +100,6 @@ def _lagged(plan: CorrelationPlan, stated: CorrelationSimulation, truth: Floats)
     if not stated.lags:
         return plan
     key, visits = "design.simulation.lags", np.arange(len(truth))
-    if plan.cross is not None or len(plan.y_correlation) < len(truth):
-        fix = "design.cross or a shared y already says how y depends on x. Leave it out."
-        raise InputError(key, stated.lags, fix)
     distance = np.abs(visits[:, None] - visits)
     shape = plan.x_correlation @ np.where(distance <= stated.lags, stated.lag_decay**distance, 0.0)
     if np.diag(shape).min() <= SMALLEST_EIGENVALUE:

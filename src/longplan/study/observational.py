@@ -165,6 +165,9 @@ class Correlations(Section):
         for key in ("x_correlation",) if self.shared_y else ("x_correlation", "y_correlation"):
             if self.visits > 1 and not self.wrote(key):
                 raise InputError(key, None, "Give that variable's correlation over visits.")
+        if self.simulation.lags and (self.cross or self.shared_y):
+            fix = "design.cross or a shared y already says how y depends on x. Leave it out."
+            raise InputError("simulation.lags", self.simulation.lags, fix)
         for key in ("y_correlation", "cross") if self.shared_y else ():
             if self.wrote(key) and getattr(self, key) != 1:
                 raise InputError(key, self.to_dict()[key], "A shared y fixes it. Leave it out.")
