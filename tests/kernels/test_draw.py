@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from longplan.kernels.draw import fill_normal, new_state
-from longplan.kernels.draw_counts import count_quantiles
+from longplan.kernels.draw_counts import count_quantiles, narrow_count_quantiles
 
 
 @pytest.fixture(scope="module")
@@ -44,3 +44,19 @@ def test_count_quantiles_match_scipy(mean, dispersion):
     expected = law.ppf(levels)
     count_quantiles(levels, np.full(500, mean), dispersion)
     assert levels.tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(
+    ("mean", "dispersion", "variance"),
+    [
+        (0.8, 0.8, 0.64),
+        (4.3, 0.5, 2.15),
+        (2.5, 0.12, 0.3),
+        (900.0, 0.9, 810.0),
+        (0.3, 0.5, 0.21),  # 0.15 is impossible: a 0 or a 1 with mean 0.3 varies least
+    ],
+)
+def test_narrow_counts_have_the_stated_moments(mean, dispersion, variance):
+    counts = (np.arange(20_000) + 0.5) / 20_000
+    narrow_count_quantiles(counts, np.full(len(counts), mean), dispersion)
+    assert (counts.mean(), counts.var()) == pytest.approx((mean, variance), rel=2e-3)

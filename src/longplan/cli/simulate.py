@@ -67,9 +67,8 @@ def command(
     temporary = None
     if checkpoint is None and loaded.vary and csv not in (None, "-") and _is_plain_file(csv):
         checkpoint = temporary = Path(f"{csv}.checkpoint")
-    line = ProgressLine()
-    if checkpoint is not None and os.path.isfile(checkpoint):
-        line.say(f"Resuming from {checkpoint}.")
+    resumes = checkpoint is not None and os.path.isfile(checkpoint)
+    line = ProgressLine(f"Resuming from {checkpoint}." if resumes else None)
 
     def announce() -> None:
         line.say("Compiling the code for this kind of study. It is kept for the next run.")

@@ -16,6 +16,7 @@ from longplan.formula.scenario import Scenario
 from longplan.formula.solution import Solution
 from longplan.formula.solving import scenario_power, solve_one
 from longplan.simulation import options
+from longplan.simulation.capacity import check_correlations, check_subjects
 from longplan.simulation.checkpoint import open_checkpoint
 from longplan.simulation.contract import Fits, Status
 from longplan.simulation.curve import USUAL_RUNS
@@ -84,13 +85,16 @@ def simulate(
 
     new_seed, journal = secrets.randbelow(10**9), None
     if checkpoint is not None:
-        request = [study.to_dict(), sims, precision, null, solve, list(functions)]
+        order = [*(study.vary or ()), *functions]
+        request = [study.to_dict(), order, sims, precision, null, solve]
         journal = open_checkpoint(checkpoint, request, seed=seed, new_seed=new_seed)
     seed = journal.seed if journal else new_seed if seed is None else seed
 
     with hire(threads, scheduler) as workers:
         runner = Runner(workers=workers, seed=seed, progress=progress, cancel=cancel)
         rows = _solved_rows(study, runner, solve=solve)
+        if data is not None:
+            _check_writable(rows[0][1])
         nulls = [len(functions or row.study.all_analyses) > 1 for _, row in rows]
         nulls = nulls if null is None else [null] * len(rows)
         runner.expect(sims * (len(rows) * (1 + USUAL_RUNS * solve) + sum(nulls)))
@@ -127,6 +131,13 @@ def _check_files(
     target = check_target(data, overwrite=overwrite, field="data")
     if checkpoint is not None and os.path.realpath(checkpoint) == os.path.realpath(target):
         raise InputError("data", str(data), "That is the checkpoint's file. Name another.")
+
+
+def _check_writable(solution: Solution) -> None:
+    if scenario := scenario_of(solution):
+        check_subjects(scenario)
+    else:
+        check_correlations(solution, writes_data=True)
 
 
 def _solved_rows(

@@ -47,7 +47,7 @@ def open_checkpoint(
 ) -> Checkpoint:
     """Resume the file or start it. `request` is everything but the seed that decides the rows."""
     target = check_target(path, overwrite=True, field="checkpoint")
-    digest = hashlib.sha256(json.dumps(request, default=str).encode()).hexdigest()
+    digest = hashlib.sha256(json.dumps(request, sort_keys=True, default=str).encode()).hexdigest()
     header = {"kind": _KIND, "format": FORMAT, "longplan": __version__, "request": digest}
     if not target.exists():
         return Checkpoint(target, new_seed if seed is None else seed, header)

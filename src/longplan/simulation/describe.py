@@ -16,7 +16,7 @@ from longplan.document import (
 )
 from longplan.formula.assumptions import Fact
 from longplan.formula.describe import assumptions, headline
-from longplan.formula.phrases import hypothesis_text, value_text
+from longplan.formula.phrases import counted, hypothesis_text, unit_noun, value_text
 from longplan.simulation.verdicts import confidence_level
 
 if TYPE_CHECKING:
@@ -38,18 +38,32 @@ def simulation_blocks(result: "Simulation") -> list[Block]:
     notes = list(result.outline.notes)
     if result.outline.is_own:
         notes.append("Your function was the analysis. The formula is for the analysis above.")
+    if result.search and len(result.analyses) > 1:
+        notes.append(f"The answer is for the first analysis, {result.label}.")
+    notes += _one_comparison(result)
     if notes:
         blocks += [Heading("How it was simulated"), Bullets(notes)]
     return blocks + warning_blocks(result.warnings)
 
 
+def _one_comparison(result: "Simulation") -> list[str]:
+    if getattr(result.study.design, "arms", 2) <= 2:
+        return []
+    return [
+        f"Power and type I error are of one comparison, treated arm {result.solution.comparison + 1}"
+        f" against control, at a level of {number(result.outline.hypothesis.alpha)}."
+    ]
+
+
 def _answer(result: "Simulation") -> str:
     if result.solved_ci:
-        name = {"n": "Sample size", "effect": "Detectable effect"}.get(result.solved_for)
-        found, (low, high) = getattr(result, result.solved_for), map(number, result.solved_ci)
-        total = " in total" * (result.solved_for == "n")
-        interval = f"(95% interval {low} to {high})"
-        return f"{name or 'Cluster size'} by simulation: {number(found)}{total} {interval}"
+        name, found = {
+            "n": ("Sample size", f"{counted(result.n, unit_noun(result.study))} in total"),
+            "effect": ("Detectable effect", _figure(result.effect)),
+            "cluster_size": ("Cluster size", counted(result.cluster_size or 0, "subject")),
+        }[result.solved_for]
+        low, high = map(number, result.solved_ci)
+        return f"{name} by simulation: {found} (95% interval {low} to {high})"
     if len(result.analyses) > 1:
         return f"Simulated power of {len(result.analyses)} analyses"
     name = "type I error" if result.outline.is_null else "power"
@@ -99,9 +113,9 @@ def _performance(result: "Simulation") -> Iterator[Fact]:
             text += f"; mean standard error {_figure(analysis.se_mean)}"
         yield "Estimates", text
     if analysis.coverage is not None:
-        yield "Coverage", f"{percent(analysis.coverage)} of {_intervals(result)}"
+        yield "Coverage", f"{_share(analysis.coverage)} of {_intervals(result)}"
     failed = f"{analysis.failed:,} failed" + " (counted as not rejecting)" * bool(analysis.failed)
-    yield "Fits", f"{failed}, {analysis.singular:,} singular"
+    yield "Fits", failed + f", {analysis.singular:,} singular" * (not result.outline.is_own)
 
 
 def _intervals(result: "Simulation") -> str:
@@ -111,9 +125,9 @@ def _intervals(result: "Simulation") -> str:
 def _comparison(result: "Simulation") -> list[Block]:
     columns: dict[str, Callable[[AnalysisResult], str]] = {
         "Analysis": lambda row: row.label,
-        "Power": lambda row: percent(row.power),
+        "Power": lambda row: _share(row.power),
         "95% CI": lambda row: _range(row.power_ci),
-        "Formula": lambda row: _share(row.formula_power),
+        "Formula": lambda row: _by_formula(row.formula_power),
         "Type I": lambda row: _share(row.type_1_error) + "*" * (row.holds_level is False),
         "Bias": lambda row: _figure(row.bias, 2),
         "Coverage": lambda row: _share(row.coverage),
@@ -122,6 +136,8 @@ def _comparison(result: "Simulation") -> list[Block]:
     }
     if result.null_tallies is None:
         del columns["Type I"]
+    if not any(analysis.singular for analysis in result.analyses):
+        del columns["Singular"]
     rows = [[cell(analysis) for cell in columns.values()] for analysis in result.analyses]
     note = (
         f"Each analysis is of the same replicates. Coverage is of {_intervals(result)}. "
@@ -142,14 +158,24 @@ def _data(data: "WrittenData") -> list[Block]:
 
 def grid_blocks(grid: "SimulatedGrid") -> list[Block]:
     fewest, most = (f"{pick(row.sims for row in grid.rows):,}" for pick in (min, max))
-    sims = most if fewest == most else f"{fewest} to {most}"
-    note = f"Each row is of {sims} replicates, with seed {grid.seed}. An n is the total."
+    sims, first = most if fewest == most else f"{fewest} to {most}", grid.rows[0]
+    note = f"Each row is of {sims} replicates, with seed {grid.seed}."
+    if _side_by_side(grid):
+        widest = max(
+            high - low for row in grid.rows for low, high in (one.power_ci for one in row.analyses)
+        )
+        note += f" The 95% intervals are within ±{50 * widest:.1f} points; --csv gives each."
+    if "n" in grid.varied[0] or first.solved_for == "n":
+        note += f" n counts {unit_noun(first.study)}s in total."
+    if first.solved_for != "power":
+        how = "simulation, with a 95% interval" if first.search else "formula"
+        note += f" The {_UNKNOWNS[first.solved_for]} was solved for by {how}."
+    note = " ".join([note, *_one_comparison(first)])
     if any(row.outline.is_null for row in grid.rows):
         note += " Where the null hypothesis is true, the power is the type I error."
     note += _OVER_LEVEL * any(one.holds_level is False for row in grid.rows for one in row.analyses)
     if len(grid.rows) > _MOST_ROWS:
         note += f" These are {_MOST_ROWS} of {len(grid.rows):,} rows. Use --csv."
-    first = grid.rows[0]
     return [
         *([Paragraph(grid.study.title)] if grid.study.title else []),
         Heading(f"Simulated power; {hypothesis_text(first.outline.hypothesis, first.study.alpha)}"),
@@ -161,11 +187,15 @@ def grid_blocks(grid: "SimulatedGrid") -> list[Block]:
     ]
 
 
-def _grid_table(grid: "SimulatedGrid") -> Table:
-    """Several analyses stand side by side, with their power alone."""
-    unknowns = [key for key in _UNKNOWNS if any(row.solved_for == key for row in grid.rows)]
+def _side_by_side(grid: "SimulatedGrid") -> bool:
+    """Say whether the table has a column for each of several analyses, with its power alone."""
     labels = grid.rows[0].outline.labels
-    side_by_side = len(labels) > 1 and all(row.outline.labels == labels for row in grid.rows)
+    return len(labels) > 1 and all(row.outline.labels == labels for row in grid.rows)
+
+
+def _grid_table(grid: "SimulatedGrid") -> Table:
+    unknowns = [key for key in _UNKNOWNS if any(row.solved_for == key for row in grid.rows)]
+    labels, side_by_side = grid.rows[0].outline.labels, _side_by_side(grid)
     has_null = any(row.null_tallies and not row.outline.is_null for row in grid.rows)
     alone = ["power", "95% CI", "formula", *["type I"] * has_null, "failed"]
     header = ["target power" if key == "power" else key for key in grid.varied[0]]
@@ -173,11 +203,11 @@ def _grid_table(grid: "SimulatedGrid") -> Table:
     rows = []
     for values, row in zip(grid.varied[:_MOST_ROWS], grid.rows, strict=False):
         cells = [*map(value_text, values.values()), *(_solved(row, key) for key in unknowns)]
-        powers = [percent(one.power) + "*" * (one.holds_level is False) for one in row.analyses]
+        powers = [_share(one.power) + "*" * (one.holds_level is False) for one in row.analyses]
         if side_by_side:
             cells += powers
         else:
-            cells += [powers[0], _range(row.power_ci), _share(row.formula_power)]
+            cells += [powers[0], _range(row.power_ci), _by_formula(row.formula_power)]
             cells += [*[_share(row.type_1_error)] * has_null, f"{row.failed:,}"]
         rows.append(cells)
     return Table(header, rows)
@@ -191,15 +221,20 @@ def _solved(row: "Simulation", key: str) -> str:
 
 
 def _with_interval(share: float, interval: tuple[float, float]) -> str:
-    return f"{percent(share)} (95% interval {percent(interval[0])} to {percent(interval[1])})"
+    return f"{_share(share)} (95% interval {_share(interval[0])} to {_share(interval[1])})"
 
 
 def _range(interval: tuple[float, float]) -> str:
-    return " to ".join(percent(share).removesuffix("%") for share in interval)
+    return " to ".join(_share(share).removesuffix("%") for share in interval)
 
 
 def _share(share: float | None) -> str:
-    return "-" if share is None else percent(share)
+    """Format a counted share, which unlike a chance can be exactly 1."""
+    return "100%" if share == 1 else _by_formula(share)
+
+
+def _by_formula(chance: float | None) -> str:
+    return "-" if chance is None else percent(chance)
 
 
 def _figure(value: float | None, digits: int = 4) -> str:

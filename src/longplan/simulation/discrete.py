@@ -8,7 +8,7 @@ from scipy import special
 
 from longplan.arrays import Floats
 from longplan.errors import InputError
-from longplan.kernels.draw_counts import count_quantiles
+from longplan.kernels.draw_counts import count_quantiles, narrow_count_quantiles
 from longplan.plan.links import to_mean
 from longplan.plan.model import Plan
 from longplan.plan.thresholds import correlation_bounds
@@ -69,8 +69,11 @@ class MarginalOutcome:
         self.warnings = _clipping(plan, means)
         means_differ = plan.covariate is not None or plan.random_exposure is not None
         if means_differ:
-            _refuse_underdispersion(plan)
             self.note += " The correlations are exact for a subject with average regressors."
+            if plan.dispersion < 1:
+                self.note += (
+                    " Counts whose mean rules out the dispersion vary as little as they can."
+                )
         if self._copula.shortfall <= _EXACT:
             return
         if binary:
@@ -121,7 +124,8 @@ class MarginalOutcome:
         means = _means(self._plan, predictor, shifts)
         if self._plan.family == "binary":
             return (levels > 1 - means).astype(float)
-        count_quantiles(levels.reshape(-1), means.reshape(-1), self._plan.dispersion)
+        quantiles = narrow_count_quantiles if self._plan.dispersion < 1 else count_quantiles
+        quantiles(levels.reshape(-1), means.reshape(-1), self._plan.dispersion)
         return levels
 
 
@@ -173,12 +177,3 @@ def _refuse(plan: Plan, reason: str, value: float | None = None) -> NoReturn:
     field = "cluster.icc" if new_each_visit else "outcome.correlation"
     fix = f"{reason} So the study cannot be simulated. Weaken it, or use outcome.random."
     raise InputError(field, round(value, 6), fix)
-
-
-def _refuse_underdispersion(plan: Plan) -> None:
-    if plan.dispersion < 1:
-        fix = (
-            "Where subjects' means differ, some are too small for counts to vary that little. "
-            "Give 1 or more."
-        )
-        raise InputError("outcome.dispersion", plan.dispersion, fix)

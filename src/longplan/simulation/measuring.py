@@ -10,6 +10,7 @@ from longplan.errors import InputError
 from longplan.formula.scenario import Scenario
 from longplan.formula.solution import Solution
 from longplan.plan.compile import compile_plan
+from longplan.simulation.capacity import check_correlations, check_models
 from longplan.simulation.experiment import Experiment, Outline
 from longplan.simulation.own_analysis import Function
 from longplan.simulation.runner import Runner, block_size
@@ -52,8 +53,10 @@ class Bench:
         if scenario is None:
             from longplan.simulation.correlations import correlation_experiment
 
+            check_correlations(solution)
             return correlation_experiment(solution.settled_study, self.runner.seed)
         assert solution.study.outcome is not None
+        check_models(scenario)
         return Trial(scenario, solution.study.outcome.distribution, self.functions)
 
     def first_batch(self, outline: Outline) -> int:

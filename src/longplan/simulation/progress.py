@@ -13,7 +13,8 @@ _WIDTH = 72
 class ProgressLine:
     """A progress callback. It redraws one line on a terminal; elsewhere it logs now and then."""
 
-    def __init__(self) -> None:
+    def __init__(self, greeting: str | None = None) -> None:
+        self._greeting = greeting  # said once the work begins
         self._redraws = sys.stderr.isatty()
         self._began: tuple[float, int] | None = None  # the time and count of the first result
         self._due = 0.0
@@ -26,6 +27,9 @@ class ProgressLine:
         self._erase()
 
     def __call__(self, done: int, total: int) -> None:
+        if self._greeting:
+            self.say(self._greeting)
+            self._greeting = None
         now = time.monotonic()
         if self._began is None and done:  # the time before it went on compiling
             self._began, self._due = (now, done), now + _QUIET_SECONDS

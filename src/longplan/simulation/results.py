@@ -110,6 +110,9 @@ class Simulation(Result):
     def study_warnings(self) -> list[str]:
         """Return those not about any one analysis. The formula's that point here are answered."""
         unanswered = [text for text in self.solution.warnings if "longplan simulate" not in text]
+        first, *others = (analysis.multiplicity for analysis in self.study.all_analyses)
+        if getattr(self.study.design, "arms", 2) > 2 and any(other != first for other in others):
+            unanswered.append(f'Every analysis is tested at the level of the first, by "{first}".')
         return [*unanswered, *self.outline.warnings]
 
     def analysis_warnings(self, index: int) -> list[str]:

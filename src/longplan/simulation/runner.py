@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from longplan.simulation.experiment import Experiment, Outline
 from longplan.simulation.tally import Tallies, Tally, add, count
 
-_LARGEST_BLOCK = 1_000
+_LARGEST_BLOCK = 2_000
 _BLOCK_MICROSECONDS = 25_000
 _POLL_SECONDS = 0.1
 
@@ -58,7 +58,7 @@ def run_blocks(experiment: Experiment, blocks: list[Block]) -> list[Tallies]:
 class Pending(Protocol):
     """The part of a future that threads and Dask share."""
 
-    def result(self, timeout: Any = None) -> list[Tallies]: ...
+    def result(self, timeout: float) -> list[Tallies]: ...
 
     def cancel(self) -> object: ...
 

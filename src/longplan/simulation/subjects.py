@@ -4,17 +4,16 @@ from typing import Protocol
 
 import numpy as np
 
-from longplan.arrays import Floats, Integers
-from longplan.errors import InputError
+from longplan.arrays import Floats
 from longplan.formula.scenario import Scenario
 from longplan.plan.clusters import whole_sizes
 from longplan.plan.exposure import draw_designs
 from longplan.simulation import missing
+from longplan.simulation.capacity import cells_per_subject, check_subjects
 from longplan.simulation.continuous import ContinuousOutcome, Errors, describe_errors
 from longplan.simulation.contract import Sample
 from longplan.simulation.layout import Layout, Shift, normals
 
-MOST_CELLS = 50_000_000  # numbers in one replicate: 400 MB
 _CALIBRATION_CELLS = 1_000_000
 
 
@@ -31,8 +30,9 @@ class Subjects:
     def __init__(self, scenario: Scenario, errors: Errors = None) -> None:
         plan = self._plan = scenario.plan
         self._effect = float(scenario.effect)
-        self.layout = Layout.of_trial(scenario.counts, _unit_sizes(scenario))
-        self.cells = len(self.layout.sequence) * _cells_per_subject(scenario)
+        check_subjects(scenario)
+        self.layout = Layout.of_trial(scenario.counts, whole_sizes(plan, scenario.counts))
+        self.cells = len(self.layout.sequence) * cells_per_subject(scenario)
         self._unit = self.layout.units.members()
         self.notes: tuple[str, ...] = describe_errors(errors)
         self.warnings: tuple[str, ...] = ()
@@ -87,22 +87,3 @@ class Subjects:
         layout = Layout.of_strangers(np.full(sequences, size))
         outcome, _, _ = self._before_dropout(layout, 1, np.random.default_rng(0))
         return outcome.reshape(sequences, size, visits)
-
-
-def _cells_per_subject(scenario: Scenario) -> int:
-    _, visits, effects = scenario.plan.design.shape
-    return visits * (1 if scenario.plan.random_exposure is None else 1 + effects)
-
-
-def _unit_sizes(scenario: Scenario) -> Integers:
-    """Return each unit's number of subjects, refusing a replicate too large for memory."""
-    plan, counts = scenario.plan, scenario.counts
-    subjects = float(counts.sum() if plan.clusters is None else counts @ plan.clusters.mean_size)
-    most = MOST_CELLS // (_cells_per_subject(scenario) + 2)  # and a subject's two indices
-    if subjects > most:
-        fix = (
-            f"This study is simulated subject by subject, which is limited to {most:,} subjects; "
-            f"it has {subjects:,.0f}. At that size the formula is accurate: use solve."
-        )
-        raise InputError("n", int(counts.sum()), fix)
-    return whole_sizes(plan, counts)

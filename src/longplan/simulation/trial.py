@@ -14,8 +14,9 @@ from longplan.simulation.dataset import long_table, rows_of
 from longplan.simulation.experiment import Outline
 from longplan.simulation.own_analysis import Function, OwnAnalyser
 from longplan.simulation.subjects import Subjects
+from longplan.simulation.verdicts import OwnFits
 
-_CELLS_AT_ONCE = 2**17  # a megabyte, which stays in the processor's cache
+_CELLS_AT_ONCE = 2**18  # two megabytes, which stay in the processor's cache
 
 
 class Trial:
@@ -31,7 +32,7 @@ class Trial:
         )
         subjects = self._path.subjects if isinstance(self._path, _SubjectPath) else None
         self.outline = Outline(
-            labels=tuple(functions) or tuple(method.label for method in plan.methods),
+            labels=tuple(functions) or _distinct([method.label for method in plan.methods]),
             hypothesis=scenario.hypothesis,
             truth=scenario.effect if len(scenario.contrast) == 1 else math.nan,
             is_null=scenario.effect == _null_effect(scenario),
@@ -78,10 +79,19 @@ class _SubjectPath:
         return [_joined(fits) for fits in zip(*parts, strict=True)]
 
 
+def _distinct(labels: list[str]) -> tuple[str, ...]:
+    """Number the analyses that share a label, by their place in the study."""
+    return tuple(
+        f"{label} ({place})" if labels.count(label) > 1 else label
+        for place, label in enumerate(labels, start=1)
+    )
+
+
 def _joined(parts: Sequence[Fits]) -> Fits:
     names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return replace(parts[0], **arrays)
+    telling = next((part for part in parts if isinstance(part, OwnFits) and part.cause), parts[0])
+    return replace(telling, **arrays)
 
 
 def _summary_path(
@@ -158,12 +168,24 @@ def _cost(scenario: Scenario, cells: int) -> float:
     total = 0.01 * cells
     for method in plan.methods:
         if method.model != "mixed":
-            total += cells * (0.02 if plan.family == "normal" else 0.1)
+            is_corrected = method.model == "gee" and method.correction != "none"
+            total += cells * (0.02 if plan.family == "normal" else 0.1) * (1 + 3 * is_corrected)
         elif plan.family != "normal":
             total += cells * (2 if plan.clusters is None else 10) * _fits(method)
         else:
-            total += (3 + 0.005 * groups * visits**2 * (visits + effects)) * _fits(method)
+            likelihood = 3 + 0.005 * groups * visits**2 * (visits + effects)
+            total += likelihood * _effort(method) * _fits(method)
     return total + 1
+
+
+def _effort(method: Method) -> int:
+    """Return the cost of fitting a normal mixed model, over that of subjects' random effects."""
+    structure = method.structure
+    assert structure is not None
+    if structure.cluster or structure.stratum:
+        return 40
+    is_plain = structure.subject in ("random", "exchangeable")
+    return 1 if is_plain and not (structure.heteroscedastic or structure.by_arm) else 10
 
 
 def _fits(method: Method) -> int:

@@ -1,20 +1,23 @@
 """Where blocks run: in the calling thread, on a pool of threads, or on a Dask cluster."""
 
+import logging
 import os
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from longplan.errors import InputError
 from longplan.simulation.experiment import Experiment
 from longplan.simulation.runner import Block, Pending, Workers, run_blocks
+from longplan.simulation.tally import Tallies
 from longplan.version import __version__
 
 _CONNECT_SECONDS = 10
+_NAP_SECONDS = 0.002
 
 
 def available_cores() -> int:
@@ -68,7 +71,27 @@ class _Cluster:
 
         # Each task carries the experiment: scattered data would be lost with a worker.
         parcel = dumps(experiment)
-        return partial(self.client.submit, _run_parcel, __version__, parcel, pure=False)
+        return lambda blocks: _Remote(
+            self.client.submit(_run_parcel, __version__, parcel, blocks, pure=False)
+        )
+
+
+@dataclass(frozen=True)
+class _Remote:
+    """A Dask future. Its own timeout can cancel a transfer midway, which spoils the next one."""
+
+    future: Any
+
+    def result(self, timeout: float) -> list[Tallies]:
+        deadline = time.monotonic() + timeout
+        while not self.future.done():
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            time.sleep(_NAP_SECONDS)
+        return self.future.result()
+
+    def cancel(self) -> None:
+        self.future.release()
 
 
 def _run_parcel(version: str, parcel: bytes, blocks: list[Block]) -> object:
@@ -105,6 +128,8 @@ def _connected(scheduler: object) -> Iterator[Any]:
         address = scheduler if isinstance(scheduler, str) else "a Dask client"
         if client.status != "running":
             raise InputError("scheduler", address, "It is closed. Open a new client.")
+        if not client.nthreads():  # an adaptive cluster starts them once it has tasks
+            logging.getLogger("longplan").warning("The cluster has no workers. Waiting for one.")
         try:
             yield client
         except (distributed.KilledWorker, FutureCancelledError) as error:
