@@ -10,9 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+from present_cases import CORRELATIONS, CROSS_SECTIONS, EXPOSURE, LINES, STUDIES, WEDGE
+
 import longplan
 from longplan.present.r_code.script import DATA_FILE, r_script
-from present_cases import CORRELATIONS, CROSS_SECTIONS, EXPOSURE, LINES, STUDIES, WEDGE
 
 
 def _like(name, n, **changes):
@@ -139,6 +140,10 @@ CASES = {
         "exposure", 50, design=EXPOSURE | {"model": "acute", "entry_sd": 3}, outcome=LINES
     ),
     "exposure within": _like("exposure", 40, design__within=True, missing=GAPS),
+    "exposure within, bootstrap": _tested("bootstrap", "exposure", 20, design__within=True),
+    "exposure within, covariate": _like(
+        "exposure", 40, design__within=True, outcome__covariate=COVARIATE
+    ),
     "exposure within, lines": _tested(
         "satterthwaite", "exposure", 40, design__within=True, outcome=LINES
     ),

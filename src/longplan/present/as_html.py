@@ -43,8 +43,7 @@ th { font-weight: 600; }
 thead th { border-bottom: 1.5px solid #777; vertical-align: bottom; }
 .facts th { width: 28%; }
 .facts td { overflow-wrap: anywhere; }
-.number { text-align: right; }
-td.number { white-space: nowrap; }
+.number { text-align: right; white-space: nowrap; }
 pre { font: .78rem/1.45 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace;
   background: #f5f6f7; padding: .8rem 1rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 code { font: inherit; }
@@ -108,4 +107,5 @@ def _table(table: Table) -> str:
     body = "".join(
         f"<tr>{''.join(map(_tag, ['td'] * len(row), row, classes))}</tr>" for row in table.rows
     )
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="wide">{whole}</div>'

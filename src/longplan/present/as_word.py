@@ -27,7 +27,9 @@ from longplan.present.pages import (
     writable,
 )
 
-_WIDTH, _HEIGHT = 6.5, 8.3  # inches: the most that a picture takes, on A4 or Letter
+_WIDTH = 6.5  # inches of text
+_PICTURE = 6.2, 8.3  # the most that a picture takes
+_CHARACTERS = 72  # of a table's text, that fit across the page
 _KEPT_TOGETHER = 16  # the rows of a table that is not split over pages
 
 # Size in points, colour, weight, and the space before and after.
@@ -40,7 +42,7 @@ _STYLES = {
     "Caption": (9, "555555", False, 2, 10),
     "Quote": (10.5, "222222", False, 2, 10),
     "Table Text": (9.5, "222222", False, 2, 2),
-    "Code": (8, "222222", False, 0, 0),
+    "Code": (7.5, "222222", False, 2, 8),
 }
 
 
@@ -53,8 +55,12 @@ def word_bytes(pages: Pages) -> bytes:
         document.add_heading(title, 1)
         for before, part in zip([None, *parts], parts, strict=False):
             count = len(document.paragraphs)
+            if isinstance(before, Paragraph) and isinstance(part, Facts | Table | Code):
+                document.paragraphs[-1].paragraph_format.keep_with_next = True
             _add(document, part)
-            if isinstance(before, Facts | Table | Code) and isinstance(part, Paragraph | Picture | Code | Bullets):
+            if isinstance(before, Facts | Table) and isinstance(
+                part, Paragraph | Picture | Bullets
+            ):
                 document.paragraphs[count].paragraph_format.space_before = Pt(9)
     content = io.BytesIO()
     document.save(content)
@@ -83,9 +89,15 @@ def _set_up(document: Document, title: str) -> None:
         style = document.styles[name]
         for inherited in style.element.xpath(".//w:rFonts | .//w:pBdr | w:rPr/w:spacing"):
             inherited.getparent().remove(inherited)
-        if name in ("Quote", "Code"):  # shading comes before spacing in Word's schema
+        if name in ("Quote", "Code"):  # borders and shading come before spacing in Word's schema
             fill = "F2F7FB" if name == "Quote" else "F5F6F7"
-            style.element.get_or_add_pPr().append(_element("shd", val="clear", fill=fill))
+            sides = ("top", "left", "bottom", "right")
+            padding = (
+                _element(side, val="single", sz="4", space="5", color=fill) for side in sides
+            )
+            shading = _element("shd", val="clear", fill=fill)
+            style.element.get_or_add_pPr().extend([_element("pBdr", *padding), shading])
+            style.paragraph_format.left_indent = style.paragraph_format.right_indent = Pt(5)
         font, spacing = style.font, style.paragraph_format
         font.name, font.size = "Consolas" if name == "Code" else "Calibri", Pt(size)
         font.color.rgb, font.bold, font.italic = RGBColor.from_string(colour), is_bold, False
@@ -118,7 +130,7 @@ def _add(document: Document, part: Part) -> None:
             paragraph.paragraph_format.keep_with_next = True
             picture = paragraph.add_run().add_picture(
                 io.BytesIO(image_bytes(figure, "png")),
-                Inches(width * min(_WIDTH / width, _HEIGHT / height)),
+                Inches(width * min(_PICTURE[0] / width, _PICTURE[1] / height)),
             )
             picture._inline.docPr.set("descr", writable(caption))
             document.add_paragraph(writable(caption), "Caption")
@@ -126,10 +138,13 @@ def _add(document: Document, part: Part) -> None:
 
 def _add_table(document: Document, rows: Sequence[Sequence[str]], *, has_header: bool) -> None:
     widths, flush_right = [0.28 * _WIDTH, 0.72 * _WIDTH], [False, False]
+    size = None
     if has_header:
         needs = list(map(_need, zip(*rows, strict=True)))
         widths = [_WIDTH * need / sum(needs) for need in needs]
         flush_right = numeric_columns(rows[1:])
+        if sum(needs) > _CHARACTERS:
+            size = Pt(max(6, int(2 * _STYLES["Table Text"][0] * _CHARACTERS / sum(needs)) / 2))
     table = document.add_table(0, len(widths))
     table.autofit = False
     rules = (_element(side, val="single", sz="4", color="D5D9DE") for side in ("bottom", "insideH"))
@@ -146,10 +161,11 @@ def _add_table(document: Document, rows: Sequence[Sequence[str]], *, has_header:
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if flush_right[index] else None
             is_kept = is_header or place + 1 < len(rows) <= _KEPT_TOGETHER
             paragraph.paragraph_format.keep_with_next = is_kept
-            paragraph.add_run(writable(text)).bold = is_header or not (has_header or index)
+            run = paragraph.add_run(writable(text))
+            run.bold, run.font.size = is_header or not (has_header or index), size
 
 
 def _need(column: Sequence[str]) -> int:
-    """Return a column's width in characters. Its header may wrap."""
+    """Return a column's width in characters. Its header may wrap, and so may long cells."""
     header, *cells = column
-    return 3 + min(34, max(map(len, [*header.split(), *cells])))
+    return 4 + max(min(22, max(map(len, cells))), *map(len, header.split()))

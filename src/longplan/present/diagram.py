@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -26,7 +27,12 @@ from longplan.study.model import Study
 from longplan.study.observational import Correlations
 
 _SHADES = LinearSegmentedColormap.from_list("exposure", ["#dfe3e8", "#7db8dc", style.COLOURS[0]])
-HATCH = {"facecolor": "white", "edgecolor": "#b5b5b5", "hatch": "////", "linewidth": 0}
+HATCH: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": "#b5b5b5",
+    "hatch": "////",
+    "linewidth": 0,
+}
 _MOST_LABELLED = 24  # rows with a label each
 _MOST_WRITTEN = 14  # rows or columns whose cells have room for text
 _HISTORIES = 12
@@ -203,7 +209,7 @@ def _correlations(study: Study, design: Correlations) -> Figure:
     axes = figure.add_subplot()
     is_known = study.effect is not None or design.hypothesis == "contrast"
     truth = compile_correlations(study).correlations(study.effect or 0)
-    places = np.arange(visits) + 0.5
+    places: Floats = np.arange(visits, dtype=float) + 0.5
     axes.barh(0, 0.9, 0.5, places - 0.45, color=style.COLOURS[0])
     starts, width = ([0.05], visits - 0.1) if design.shared_y else (places - 0.45, 0.9)
     axes.barh(1.4, width, 0.5, starts, color=style.COLOURS[4])

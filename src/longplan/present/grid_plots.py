@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from longplan.formula.phrases import value_text
 from longplan.formula.solution import Grid, Solution
 from longplan.present import style
-from longplan.present.curves import axis_label, curves_of, power_curve
+from longplan.present.curves import Against, axis_label, curves_of, power_curve
 from longplan.present.power_plots import Interval, with_intervals
 from longplan.study.model import Study
 
@@ -189,7 +189,7 @@ def _draw_line(
     is_simulated, solution = not np.isnan(simulated).all(), cells[-1].solution
     joined = "-" if along.is_numeric else ":"
     if smooth and solution and along.is_numeric and along.name in curves_of(solution):
-        against = "n" if along.name == "n" else "effect"
+        against: Against = "n" if along.name == "n" else "effect"
         curve = power_curve(solution, against, points=17, span=(xs[0], xs[-1]))
         axes.plot(curve.x, curve.power, color=looks["color"], linewidth=1.2)
     else:

@@ -1,7 +1,9 @@
 """A figure as the bytes of an image, or as a file."""
 
+import hashlib
 import io
 import os
+import re
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +20,7 @@ _METADATA: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None},
 }
+_RANDOM_ID = re.compile(rb'(?:(?<=id=")|(?<=#))(?:[pmh]|image|C[0-9a-f]+_\d+_)[0-9a-f]{10}\b')
 _DRAWING = threading.Lock()  # matplotlib's fonts and text layouts are shared between figures
 
 
@@ -35,7 +38,15 @@ def image_bytes(
             )
         finally:
             figure.set_figwidth(size)
-    return content.getvalue()
+    return _with_steady_ids(content.getvalue()) if form == "svg" else content.getvalue()
+
+
+def _with_steady_ids(svg: bytes) -> bytes:
+    """Replace matplotlib's random ids. Those of two figures on one page must still differ."""
+    ids = list(dict.fromkeys(_RANDOM_ID.findall(svg)))
+    salt = hashlib.sha256(_RANDOM_ID.sub(b"", svg)).hexdigest()[:8].encode()
+    names = {name: b"i%s-%d" % (salt, place) for place, name in enumerate(ids)}
+    return _RANDOM_ID.sub(lambda found: names[found[0]], svg)
 
 
 def check_image_target(

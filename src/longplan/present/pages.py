@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 _UNWRITABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]",
 )
-_NUMERIC = re.compile(r"[-−<>+×]?[\d.,]+(e[-+]?\d+)?%?\*?( to [-−]?[\d.,]+%?)?|-|")
+_NUMERIC = re.compile(
+    r"[-−<>+×]?\d[\d.,]*(e[-+]?\d+)?%?((,| to) [-−>×]?[\d.,]+%?)* ?\*?|as stated|-|"
+)
 
 
 @dataclass(frozen=True)

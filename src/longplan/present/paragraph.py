@@ -58,6 +58,7 @@ def _answer(solution: Solution, plan: Plan | None) -> Iterator[str]:
         each = counted(solution.cluster_size or 0, "subject")
         if plan and plan.clusters and plan.clusters.cross_sectional:
             each += f" per {visit_noun(study)}"
+        each += " on average" * bool(study.cluster and study.cluster.cv)
         yield (
             f"For {target} power {aim}, each {unit_noun(study, 1)} needs {each}. With {size}, "
             f"that gives {power} power."
@@ -73,8 +74,8 @@ def _size(solution: Solution, plan: Plan | None) -> str:
     if study.cluster and study.cluster.arms == "treated":
         control, *treated = solution.subjects_per_arm
         groups = counted(sum(counts[1:]), "treated group")
-        total = counted(control + sum(treated), "subject")
-        return f"{counted(control, 'control subject')} and {groups} ({total} in all)"
+        everyone = counted(control + sum(treated), "subject")
+        return f"{counted(control, 'control subject')} and {groups} ({everyone} in all)"
     notes = []
     group = "sequence" if isinstance(study.design, Sequenced) else "arm"
     if len(counts) > 1 and len(set(counts)) == 1:
@@ -188,9 +189,9 @@ def _analysis(solution: Solution, plan: Plan | None) -> Iterator[str]:
         return
     method, visit = plan.methods[0], visit_noun(solution.study)
     model = _model(plan, method, visit)
-    if plan.covariate:
+    if plan.covariate and not (plan.random_exposure and plan.random_exposure.within):
         model += ", adjusted for the covariate"
-    yield f"The data will be analysed {'with' if method.structure else 'by'} {model}."
+    yield f"The data will be analysed using {model}."
     if getattr(design, "baseline", "") == "common" and not method.summary:
         yield "The arms share one mean at the first visit."
     yield f"The effect will be tested by {_test(solution, method, plan.contrasts.shape[1] > 1)}."
@@ -230,7 +231,7 @@ def _terms(structure: Structure, visit: str) -> list[str]:
     if structure.subject != "random":
         name = CORRELATIONS[structure.subject]
         terms.append(f"{'an' if name[0] in 'aeuA' else 'a'} {name} correlation within subjects")
-    shared = [term for term in structure.cluster if term in ("intercept", "slope")]
+    shared: list[str] = [term for term in structure.cluster if term in ("intercept", "slope")]
     shared += ["treatment effect"] * ("effect" in structure.cluster)
     terms += [f"a random {series(shared)} for each cluster"] if shared else []
     if {"period", "decay"} & set(structure.cluster):
@@ -243,7 +244,7 @@ def _terms(structure: Structure, visit: str) -> list[str]:
 
 def _test(solution: Solution, method: Method, is_joint: bool) -> str:
     statistic = "an F test" if is_joint else "a t test"
-    df = f"{figure(round(solution.df or 0, 2))} {'denominator ' * is_joint}degrees of freedom"
+    df = f"{round(solution.df or 0, 2):,.10g} {'denominator ' * is_joint}degrees of freedom"
     is_ordinary = method.structure == Structure(subject="random")
     test = "t" if is_ordinary and method.test in ("satterthwaite", "kenward-roger") else method.test
     return {

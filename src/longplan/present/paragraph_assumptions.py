@@ -1,5 +1,6 @@
 """The sentences that state what a sample size assumes."""
 
+import re
 from collections.abc import Iterator
 from statistics import fmean
 
@@ -81,7 +82,7 @@ def correlation_phrase(form: forms.Correlation, visits: int, visit: str) -> str:
 def _outcome(study: Study, outcome: Outcome, plan: Plan) -> Iterator[str]:
     visit, visits = visit_noun(study), len(plan.times)
     under = {"exposure": "without exposure"}.get(study.design.kind, "under control")
-    if is_alone := len(plan.labels) == 1 and not plan.random_exposure:
+    if is_alone := getattr(study.design, "arms", 2) == 1:
         under = "without treatment"
     mean, parts = outcome.mean or 0.0, []
     if outcome.family == "binary":
@@ -93,7 +94,7 @@ def _outcome(study: Study, outcome: Outcome, plan: Plan) -> Iterator[str]:
     elif outcome.wrote("mean") or is_alone:
         parts.append(f"a mean {under} of {by_visit(mean, visit)}")
     if outcome.sd is not None:
-        parts.append(f"a standard deviation (SD) of {by_visit(outcome.sd, visit)}")
+        parts.append(f"an SD of {by_visit(outcome.sd, visit)}")
     if outcome.correlation is not None and visits > 1:
         phrase = correlation_phrase(outcome.correlation, visits, visit)
         individual = ", net of the cluster effect" * bool(study.cluster)
@@ -104,16 +105,22 @@ def _outcome(study: Study, outcome: Outcome, plan: Plan) -> Iterator[str]:
         if effects.residual_sd:
             parts.append(f"a residual SD of {figure(effects.residual_sd)}")
     kind = {"normal": "a continuous", "binary": "a binary", "count": "a count"}[outcome.family]
-    yield f"The calculation assumes {kind} outcome with {series(parts)}."
+    stated = re.sub("(?:an |(a residual ))SD", _spelled_out, series(parts), count=1)
+    yield f"The calculation assumes {kind} outcome with {stated}."
     if plan.conditional:
+        means = "risks" if plan.link == "logit" else "means"
         yield (
-            f"The random effects are on the {plan.link} scale, and the "
-            f"{'risks' if plan.link == 'logit' else 'means'} and the effect are conditional on them."
+            f"The random effects are on the {plan.link} scale, and the {means} and the effect are "
+            "conditional on them."
         )
     if outcome.sd_ratio != 1:
         yield f"The SDs under treatment are {figure(outcome.sd_ratio)} times those under control."
     if outcome.covariate:
         yield "These values are those left after adjustment for a baseline covariate."
+
+
+def _spelled_out(found: re.Match[str]) -> str:
+    return f"{found[1] or 'a '}standard deviation (SD)"
 
 
 def _lines(line: RandomLine, level: str, slope: float) -> list[str]:
@@ -170,7 +177,7 @@ def _cluster(study: Study, cluster: Cluster) -> Iterator[str]:
         yield f"Clusters {sizes}{sampling * repeated}."
     if cluster.random:
         parts = _lines(cluster.random, f"{noun}s", cluster.random.slope_sd)
-        yield from [f"There is {series(parts)}."] if parts else []
+        yield from [f"The calculation also assumes {series(parts)}."] if parts else []
     else:
         icc = f"intracluster correlation coefficient (ICC) is {figure(cluster.icc or 0)}"
         if not repeated:

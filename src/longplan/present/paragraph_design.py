@@ -72,7 +72,7 @@ def _parallel(design: Parallel) -> Iterator[str]:
         "last": "the mean outcome at the last visit",
         "change": "the mean change from the first visit to the last",
         "auc": "the area under the outcome's curve per unit of follow-up time",
-        "contrast": f"a contrast of the visits' means, with weights {figures(design.contrast or [0])}",
+        "contrast": f"the visits' means weighted by {figures(design.contrast or [0])}",
         "profile": "the outcome's course over the visits",
     }[design.estimand]
     if design.visit_count == 1 and design.estimand != "contrast":
@@ -133,6 +133,7 @@ def _sequences(study: Study, design: Sequenced, plan: Plan) -> Iterator[str]:
     if design.strata == "fixed":
         adjusted += " and for sequence" if adjusted else ", adjusted for sequence"
     yield f"The effect of interest is the difference between treatment and control{adjusted}."
+    yield from _wedge_shape(design) if isinstance(design, SteppedWedge) else ()
 
 
 def _is(count: int) -> str:
@@ -160,10 +161,13 @@ def _switches(design: SteppedWedge) -> Iterator[str]:
     if design.transition:
         periods = "period" if design.transition == 1 else spelled(design.transition, "period")
         yield f"No data are collected in the first {periods} after a switch."
+
+
+def _wedge_shape(design: SteppedWedge) -> Iterator[str]:
     shape = design.shape[min(design.transition, len(design.shape) - 1) :]
     if set(shape) != {1}:
         yield (
-            f"The effect is taken to be multiplied by {by_visit(shape, 'measured period')} after a "
+            f"It is taken to be multiplied by {by_visit(shape, 'measured period')} after a "
             f"switch{', and by the last of these from then on' * (len(set(shape)) > 1)}."
         )
 
@@ -202,8 +206,9 @@ def _correlations(design: Correlations) -> Iterator[str]:
         weights = "; ".join(figures(row) for row in rows or [design.contrast])  # type: ignore[list-item]
         nulls = design.null if isinstance(design.null, tuple) else (design.null,)
         one = len(rows) <= 1
+        contrasts = "a contrast" if one else spelled(len(rows), "contrast")
         yield (
-            f"The null hypothesis is that {'a contrast' if one else spelled(len(rows), 'contrast')} "
+            f"The null hypothesis is that {contrasts} "
             f"of their Pearson correlations over the visits (with weights {weights}) "
             f"{'equals' if one else 'equal'} {figures(nulls)}."
         )

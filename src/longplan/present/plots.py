@@ -61,14 +61,16 @@ def _of_optimum(result: "Optimum") -> Drawings:
     if result.information:
         drawings["information"] = _later("search_plots", "information_figure", result)
     if len(result.frontier) > 1:
-        drawings = {"frontier": _later("search_plots", "frontier_figure", result)} | drawings
+        drawings["frontier"] = _later("search_plots", "frontier_figure", result)
     drawings["ranking"] = _later("search_plots", "ranking_figure", result)
     return drawings | {"design": _later("diagram", "design_figure", best.study, best.n_per_arm)}
 
 
 def _of_sensitivity(result: "Sensitivity") -> Drawings:
     tornado = partial(_later, "uncertainty_plots", "tornado_figure", result)
-    return {"tornado": tornado()} | ({"tornado-n": tornado(of_n=True)} if result.n_for_target else {})
+    return {"tornado": tornado()} | (
+        {"tornado-n": tornado(of_n=True)} if result.n_for_target else {}
+    )
 
 
 def _of_assurance(result: "Assurance") -> Drawings:

@@ -94,7 +94,7 @@ def with_intervals(
 
 
 def analyses_figure(simulation: "Simulation") -> Figure:
-    """Set each analysis's power beside its type I error, since one is worthless without the other."""
+    """Set each analysis's power beside its type I error, which shows if it is inflated."""
     analyses = simulation.analyses
     with_null = analyses[0].type_1_error is not None
     figure = style.new_figure(1.4 + 0.36 * len(analyses))

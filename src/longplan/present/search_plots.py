@@ -1,7 +1,7 @@
 """Designs set against each other: the cost frontier, rankings, and a schedule's information."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,7 +13,7 @@ from longplan.present.bars import POWER, quantity_of, rows_figure, write_bars
 from longplan.present.prose import capital, share
 
 if TYPE_CHECKING:
-    from longplan.search.compare import Comparison
+    from longplan.search.comparison import Comparison
     from longplan.search.optimum import Optimum
 
 _MOST_RANKED = 12
@@ -29,22 +29,29 @@ def frontier_figure(result: "Optimum") -> Figure:
     axes = figure.add_subplot()
     entries: list[tuple[Artist, str]] = []
     lines = [
-        (result.frontier, "Best design at each cost", "-"),
+        (result.frontier, "Best design for each power", "-"),
         (result.own_frontier, "Your design, at other sizes", "--"),
     ]
     for index, (options, name, dashes) in enumerate(lines):
         if options:
             points = [option.cost for option in options], [option.power for option in options]
             size, looks = 3.5 * (len(options) <= 40), style.series_style(index)
-            entries.append((axes.plot(*points, linestyle=dashes, markersize=size, **looks)[0], name))
-    ring = {"markersize": 11, "markerfacecolor": "none", "linestyle": "none", "clip_on": False}
+            entries.append(
+                (axes.plot(*points, linestyle=dashes, markersize=size, **looks)[0], name)
+            )
+    ring: dict[str, Any] = {
+        "markersize": 11,
+        "markerfacecolor": "none",
+        "linestyle": "none",
+        "clip_on": False,
+    }
     best, own = result.rows[0], result.own
     (mark,) = axes.plot(best.cost, best.power, marker="o", color=style.INK, **ring)
     entries.append((mark, style.label(f"Chosen: {best.label}", 44)))
     if own:
         (mark,) = axes.plot(own.cost, own.power, marker="s", color=style.COLOURS[1], **ring)
         entries.append((mark, "Your design"))
-    guide = {"color": style.GUIDE, "linewidth": 1, "linestyle": ":"}
+    guide: dict[str, Any] = {"color": style.GUIDE, "linewidth": 1, "linestyle": ":"}
     if result.budget:
         entries.append((axes.axvline(result.budget, **guide), f"Budget, {result.budget:,.10g}"))
     elif result.target:
@@ -88,13 +95,13 @@ def information_figure(result: "Optimum") -> Figure:
     for row, period in np.argwhere(~np.isnan(growth)) if max(growth.shape) <= 14 else ():
         value = growth[row, period]
         text = "∞" if value == math.inf else f"{100 * abs(value):.{int(most < 0.995)}f}%"
-        colour = "white" if shares[row, period] > 0.8 else style.INK
+        colour = "white" if shares[row, period] > 0.72 else style.INK
         size = 8.5 if growth.shape[1] <= 8 else 6.5
         axes.text(period + 0.5, row + 0.52, text, ha="center", va="center", color=colour, size=size)
     entries = [diagram.swatch(0, "0%"), diagram.swatch(1, share(most, 3))]
     kept = diagram.plan_of(result.best).scheduled
     if kept.shape == growth.shape and (dropped := np.argwhere(~kept & ~np.isnan(growth))).size:
-        edge = {"fill": False, "edgecolor": style.COLOURS[1], "linewidth": 1.3}
+        edge: dict[str, Any] = {"fill": False, "edgecolor": style.COLOURS[1], "linewidth": 1.3}
         for row, period in dropped:
             axes.add_patch(Rectangle((period + 0.07, row + 0.1), 0.86, 0.8, **edge))
         entries.append((Patch(**edge), "Left out of the best design"))
@@ -106,7 +113,7 @@ def information_figure(result: "Optimum") -> Figure:
 def comparison_figure(result: "Comparison") -> Figure:
     rows = result.rows
     columns: dict[str, list[float | None]] = {
-        "Subjects or clusters": [row.solution.n for row in rows],
+        "Subjects": [row.subjects for row in rows],
         POWER: [row.solution.power for row in rows],
         "Measurements": [row.measurements for row in rows],
     }

@@ -1,11 +1,12 @@
 """What a report says, section by section. Every number is read from a result."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, takewhile
 from typing import TYPE_CHECKING
 
-from longplan.document import Block, Bullets, Facts, Heading, Paragraph, warning_blocks
+from longplan.document import Block, Bullets, Facts, Heading, Paragraph, Table, warning_blocks
 from longplan.formula.describe import answer, assumptions, solution_blocks
 from longplan.formula.phrases import counted
 from longplan.formula.solution import Solution
@@ -13,13 +14,15 @@ from longplan.present.curves import curves_of
 from longplan.present.pages import Code, Numbered, Pages, Part, Picture, Quote
 from longplan.present.paragraph_design import is_randomized, visit_noun
 from longplan.present.plots import kinds_of
-from longplan.present.prose import share
+from longplan.present.prose import capital, share
 from longplan.present.r_code.script import DATA_FILE
 from longplan.study.assigned import Assigned, SteppedWedge
 from longplan.version import __version__
 
 if TYPE_CHECKING:
     from longplan.present.reporting import Report
+
+_WORD = re.compile(r"[a-z]{3,}( |$)")
 
 
 def pages_of(report: "Report") -> Pages:
@@ -37,12 +40,15 @@ def pages_of(report: "Report") -> Pages:
     }
     numbers = count(1)
 
-    def numbered(part: Part) -> Part:
+    def finished(part: Part) -> Part:
         if isinstance(part, Picture):
             return replace(part, caption=f"Figure {next(numbers)}. {part.caption}")
+        if isinstance(part, Table):  # keys of the study file, and symbols, keep their case
+            names = [capital(name) if _WORD.match(name) else name for name in part.header]
+            return replace(part, header=names)
         return part
 
-    filled = [(title, list(map(numbered, parts))) for title, parts in sections.items()]
+    filled = [(title, list(map(finished, parts))) for title, parts in sections.items()]
     return Pages(
         title=(report.study.title or "").strip() or "Sample size and power",
         subtitle=answer(report.solution),
@@ -171,13 +177,13 @@ def _sensitivity(report: "Report") -> Iterator[Part]:
 def _analysis(report: "Report") -> Iterator[Part]:
     which = "the first analysis" if len(report.study.all_analyses) > 1 else "the analysis"
     level = share(report.solution.hypothesis.alpha)
-    yield Paragraph(
-        f"This R script carries out {which}, at the {level} level. To try it before there are "
-        f"data, write a simulated data set: longplan simulate study.toml --data {DATA_FILE}"
-        + " (without the table [vary])."
-        * bool(report.grid)
-    )
+    yield Paragraph(f"This R script carries out {which}, at the {level} level.")
     yield Code("r", report.r_code)
+    yield Paragraph(
+        "To try it before there are data, simulate a data set from the study file at the end of "
+        f"this report{', without its table [vary]' * bool(report.grid)}:"
+    )
+    yield Code("sh", f"longplan simulate study.toml --data {DATA_FILE}")
 
 
 def _reproduction(report: "Report") -> Iterator[Part]:

@@ -71,7 +71,9 @@ def percent_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(text))
 
 
-def write_beside(axes: Axes, text: str, x: float, y: float, *, right: bool, size: float = 9) -> None:
+def write_beside(
+    axes: Axes, text: str, x: float, y: float, *, right: bool, size: float = 9
+) -> None:
     axes.annotate(
         text,
         (x, y),
@@ -86,8 +88,10 @@ def write_beside(axes: Axes, text: str, x: float, y: float, *, right: bool, size
 
 def number_axis(axis: Axis, *, whole: bool = False, ticks: int = 7) -> None:
     """Write each tick in full, with no offset or exponent in the corner."""
-    axis.set_major_locator(MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_major_locator(MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=2))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: "" if whole and value % 1 else _tick(value))
+    )
 
 
 def _tick(value: float) -> str:

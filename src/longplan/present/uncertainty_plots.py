@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from longplan.search.swings import Sensitivity
 
 _MOST_SWINGS = 20
-_ENDS = ({"facecolor": style.COLOURS[4]}, {"facecolor": style.COLOURS[0]})  # light and dark
+_ENDS = style.COLOURS[4], style.COLOURS[0]  # light and dark
 
 
 def tornado_figure(result: "Sensitivity", *, of_n: bool = False) -> Figure:
@@ -36,16 +36,17 @@ def tornado_figure(result: "Sensitivity", *, of_n: bool = False) -> Figure:
     known += [] if of_n else [row.least_power for row in swings]
     reach = float(np.ptp(known)) or 0.1 * centre
     entries: list[tuple[Artist, str]] = [
-        (Patch(**looks), f"{end} value") for looks, end in zip(_ENDS, ("Low", "High"), strict=True)
+        (Patch(facecolor=fill), f"{end} value")
+        for fill, end in zip(_ENDS, ("Low", "High"), strict=True)
     ]
     dips = []
     for line, place in enumerate(order):
         swing, shifts = swings[place], np.nan_to_num(ends[place] - centre, nan=max(known) - centre)
-        is_one_way = shifts[0] * shifts[1] >= 0
+        is_one_way = shifts[0] * shifts[1] > 0
         for end, text in enumerate((swing.low_text, swing.high_text)):
             height = 0.34 if is_one_way else 0.6
             middle = line + (end - 0.5) * height * is_one_way
-            axes.barh(middle, shifts[end], height, centre, **_ENDS[end])
+            axes.barh(middle, shifts[end], height, centre, color=_ENDS[end])
             text = text.replace("-", "−") + (": no n" if np.isnan(ends[place, end]) else "")
             is_right = (shifts[end] or -shifts[1 - end] or end - 0.5) > 0
             style.write_beside(axes, text, centre + shifts[end], middle, right=is_right, size=8)
@@ -83,7 +84,7 @@ def assurance_figure(result: "Assurance") -> Figure:
         entries.append((line, f"{name}: {percent(getattr(result, key))}"))
     mark = axes.axvline(result.n, color=style.GUIDE, linewidth=1, linestyle=":")
     entries.append((mark, f"With {counted(result.n, unit_noun(result.study))}"))
-    if result.ceiling < 0.995:
+    if result.ceiling is not None and result.ceiling < 0.995:
         ceiling = axes.axhline(result.ceiling, color=style.GUIDE, linewidth=1)
         entries.append((ceiling, f"Ceiling of the assurance: {percent(result.ceiling)}"))
     axes.set(xlabel=axis_label(result.study, "n"), ylabel="Probability", ylim=(0, 1.02))
@@ -109,7 +110,9 @@ def draws_figure(result: "Assurance") -> Figure:
         style.percent_axis(axis)
     style.grid_lines(axes)
     reached = f"{share(result.level)} power, reached with chance {percent(result.chance)}"
-    style.legend_below(figure, [(mean, f"Assurance, {percent(result.assurance)}"), (level, reached)])
+    style.legend_below(
+        figure, [(mean, f"Assurance, {percent(result.assurance)}"), (level, reached)]
+    )
     return style.finish(figure)
 
 

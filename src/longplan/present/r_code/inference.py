@@ -129,7 +129,7 @@ def ratio_p_value(
     )
     gain = gain.replace("(logLik(null_fit))", "logLik(null_fit)")
     fits = lines(f"full_fit <- {full}", f"null_fit <- {null}")
-    ratio = f"max(0, 2 * ({gain}))"
+    ratio = f"max(0, {fitter.ratio})"
     last = "pchisq(ratio, length(tested), lower.tail = FALSE)"
     if method.test == "bootstrap":
         again = lines(f"data$outcome <- {fitter.draw}".replace("\n    ", "\n"), fits, ratio)
@@ -163,6 +163,7 @@ def _from_two_sided(hypothesis: Hypothesis) -> str:
     else:
         p_value = side(hypothesis.margin, ">" if hypothesis.direction == "greater" else "<")
     return lines(
-        "one_sided <- function(null, wins) if (wins) two_sided(null) / 2 else 1 - two_sided(null) / 2",
+        "one_sided <- function(null, wins)",
+        "  if (wins) two_sided(null) / 2 else 1 - two_sided(null) / 2",
         f"p_value <- {p_value}",
     )

@@ -20,7 +20,7 @@ class Fitter:
     random: tuple[str, ...] = ()
     coefficients: str = "coef(fit)"
     covariance: str = "vcov(fit)"
-    log_likelihood: str = "logLik({})"
+    ratio: str = "2 * (logLik(full_fit) - logLik(null_fit))"
     draw: str = "simulate(null_fit)[[1]]"
 
 
@@ -32,12 +32,12 @@ unsplit(lapply(blocks(null_fit, {theta}),
 LEAST_SQUARES = """\
 least_squares <- function(V, rows) {{
   roots <- lapply(V, chol)
-  white <- do.call(rbind, Map(function(R, A) backsolve(R, A, transpose = TRUE), roots, rows))
+  white <- do.call(rbind, Map(backsolve, roots, rows, transpose = TRUE))
   ols <- lm.fit(white[, -1, drop = FALSE], white[, 1])
   information <- crossprod(white[, -1, drop = FALSE])
   deviance <- 2 * sum(log(unlist(lapply(roots, diag)))) + sum(ols$residuals^2){restricted}
-  list(deviance = deviance, coefficients = setNames(ols$coefficients, colnames(rows[[1]])[-1]),
-       covariance = if (ncol(white) > 1) solve(information))
+  list(deviance = deviance, covariance = if (ncol(white) > 1) solve(information),
+       coefficients = setNames(ols$coefficients, colnames(rows[[1]])[-1]))
 }}"""
 
 _DIRECT = """\
@@ -48,7 +48,9 @@ fit_model <- function(formula, data) {{
   fit$rows <- {rows}
   deviance <- function(theta)
     tryCatch(least_squares(blocks(fit, theta), fit$rows)$deviance, error = function(e) Inf)
-  fit$theta <- nlminb(unlist(start), deviance, control = list(iter.max = 500, eval.max = 999))$par
+  found <- nlminb(unlist(start), deviance, control = list(iter.max = 500, eval.max = 999))
+  if (found$convergence != 0) warning(found$message)
+  fit$theta <- found$par
   c(fit, least_squares(blocks(fit, fit$theta), fit$rows))
 }}"""
 
@@ -113,7 +115,8 @@ def _lmer(plan: Plan, method: Method, structure: Structure) -> Fitter:
     note = "A random intercept gives the exchangeable correlation, as long as that is positive."
     return Fitter(
         name="lmer",
-        call=f"lmer({{}},\n  data, REML = {str(method.reml).upper()}, control = lmerControl({control}))",
+        call=f"lmer({{}},\n  data, REML = {str(method.reml).upper()},\n"
+        f"  control = lmerControl({control}))",
         packages=("lme4", *packages.get(method.test, ())),
         setup=lines(comment(note) * (structure.subject == "exchangeable"), loading_code(plan)),
         random=_random_terms(plan, structure),
@@ -215,7 +218,7 @@ def _direct(plan: Plan, method: Method, structure: Structure) -> Fitter:
         ),
         coefficients="fit$coefficients",
         covariance="fit$covariance",
-        log_likelihood="-{}$deviance / 2",
+        ratio="null_fit$deviance - full_fit$deviance",
         draw=draw,
     )
 

@@ -1,5 +1,6 @@
 """The mean model in R, written so that the tested coefficients are those of the column `effect`."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,9 @@ def mean_model(study: Study, plan: Plan) -> Means:
         means = Means("data$effect <- data$exposure", terms)
     else:
         means = Means("data$effect <- data$exposure", exposure_columns(plan))
-    return Means(means.code, means.others + ("covariate",) * (plan.covariate is not None))
+    cancels = plan.random_exposure is not None and plan.random_exposure.within
+    is_adjusted = plan.covariate is not None and not cancels
+    return Means(means.code, means.others + ("covariate",) * is_adjusted)
 
 
 def exposure_columns(plan: Plan) -> tuple[str, ...]:
@@ -49,7 +52,7 @@ def _time_terms(time_effects: str, plan: Plan) -> tuple[str, ...]:
 
 
 def _arms(design: Armed, plan: Plan) -> Means:
-    """Each treated arm departs from the control by `effect` times a course, plus `other` courses."""
+    """A treated arm departs from the control by `effect` times a course, and by `other` ones."""
     if isinstance(design, PrePost):
         setup, course, other = _pre_post(design, plan)
         shared = _time_terms("free", plan)
@@ -60,7 +63,7 @@ def _arms(design: Armed, plan: Plan) -> Means:
         shared = _time_terms("linear" if is_line else "free", plan)
     if design.arms == 1:
         has_column = other not in ("", "1")
-        course = course if course == "1" else f"1 * {course}" if course.startswith("(") else course
+        course, other = (f"1 * {it}" if re.search("==|>", it) else it for it in (course, other))
         code = lines(setup, f"data$effect <- {course}", f"data$other <- {other}" * has_column)
         return Means(code, () if other == "1" else ("0", *["other"] * has_column))
 
@@ -79,7 +82,8 @@ def _arms(design: Armed, plan: Plan) -> Means:
         code = lines(
             code,
             "# The remaining treated arms have terms of their own.",
-            f"data$rest <- do.call(cbind, lapply(setdiff(1:{design.arms - 1}, compared), function(k)",
+            f"remaining <- setdiff(1:{design.arms - 1}, compared)",
+            "data$rest <- do.call(cbind, lapply(remaining, function(k)",
             f"  (data$arm == k) * cbind({courses})))".replace("cbind(1)", "1"),
         )
         terms += ("rest",)

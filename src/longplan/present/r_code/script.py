@@ -89,7 +89,7 @@ def _columns(study: Study, plan: Plan, code: str) -> Iterator[str]:
             "acute": "time if exposed, else 0",
             "level": "1 if exposed, else 0",
         }[exposure.model]
-    meanings |= {"covariate": "the baseline covariate"} if plan.covariate else {}
+    meanings |= {"covariate": "the baseline covariate"} if "covariate" in code else {}
     meanings["outcome"] = {"binary": "0 or 1", "count": "the count"}.get(plan.family, "the value")
     for name, meaning in meanings.items():
         yield comment(f"{name}: {meaning}").replace("# ", "#   ", 1)
