@@ -124,10 +124,6 @@ def ratio_p_value(
     if plan.family != "normal":
         shift, more = f"data$shift <- {value} * data$effect", ("offset(shift)",) * is_shifted + more
     full, null = (fitter.call.format(means.formula(null=it, more=more)) for it in (False, True))
-    gain = (
-        f"{fitter.log_likelihood.format('full_fit')} - ({fitter.log_likelihood.format('null_fit')})"
-    )
-    gain = gain.replace("(logLik(null_fit))", "logLik(null_fit)")
     fits = lines(f"full_fit <- {full}", f"null_fit <- {null}")
     ratio = f"max(0, {fitter.ratio})"
     last = "pchisq(ratio, length(tested), lower.tail = FALSE)"
@@ -137,7 +133,8 @@ def ratio_p_value(
             "resample <- function() {",
             indented(again),
             "}",
-            f"ratios <- replicate({method.resamples}, tryCatch(resample(), error = function(e) NA))",
+            f"ratios <- replicate({method.resamples},",
+            "  tryCatch(resample(), error = function(e) NA))",
             "mean(c(TRUE, ratios >= ratio), na.rm = TRUE)",
         )
     return lines(
