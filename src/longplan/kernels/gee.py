@@ -68,7 +68,7 @@ def fit_gee(
     model = new_model(family_code(family, link), working, correction, int(visit.max()) + 1, size)
     work = new_work(model, rows, int(np.diff(start).max()))
     output = new_output(1, size)
-    scale = fit_units(model, rows, units, work, new_sandwich(model, rows), output, 0)
+    scale = fit_units(model, rows, units, work, new_sandwich(model, work), output, 0)
     pairs = model.visits * (model.visits - 1) // 2
     return GeeFit(
         coef=output.coef[0],

@@ -13,6 +13,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.kernels.compiler import inner_kernel
+from longplan.kernels.lanes import WIDTH, column_times, load, padded, row_times, spread, store
 from longplan.kernels.regression import (
     CONVERGED,
     DEGENERATE,
@@ -64,7 +65,11 @@ class Work(NamedTuple):
     products: Floats  # (k,) sums over pairs, for each element of alpha or each lag
     pairs: Floats  # (k,)
     correlation: Floats  # (T, T) the factor of one unit's unstructured correlation
-    white: Floats  # (rows of the largest unit, p + 1 + width of scatter)
+    # The last axis of these is p + 1 + the width of the scatter, padded.
+    design: Floats  # (rows, ...) a copy, followed by zeros
+    axes: Floats  # (1 + width of scatter, ...) row k has a 1 in column p + k
+    white: Floats  # (rows of the largest unit, ...)
+    sums: Floats  # (p, ...) of D'V^-1 [D, r]
 
 
 def new_work(model: Model, rows: Rows, largest: int) -> Work:
@@ -73,6 +78,8 @@ def new_work(model: Model, rows: Rows, largest: int) -> Work:
     visits = model.visits
     parameters = {AR1: visits - 1, UNSTRUCTURED: visits * (visits - 1) // 2}.get(model.working, 1)
     side = visits if model.working == UNSTRUCTURED else 0
+    extra = 1 + rows.scatter.shape[1]
+    width = padded(size + extra)
     return Work(
         coef=np.zeros(size),
         alpha=np.zeros(max(parameters, 1)),
@@ -85,7 +92,10 @@ def new_work(model: Model, rows: Rows, largest: int) -> Work:
         products=np.zeros(max(parameters, 1)),
         pairs=np.zeros(max(parameters, 1)),
         correlation=np.zeros((side, side)),
-        white=np.empty((largest, size + 1 + rows.scatter.shape[1])),
+        design=np.zeros((length, width)),
+        axes=np.eye(extra, width, size),
+        white=np.zeros((largest, width)),
+        sums=np.zeros((size, width)),
     )
 
 
@@ -147,6 +157,8 @@ def _start(model: Model, rows: Rows, units: int, work: Work) -> float:
         work.alpha[k] = 0.0
     overall = (total + 0.5) / (count + 1.0)
     for j in range(rows.start[units]):
+        for a in range(len(work.coef)):
+            work.design[j, a] = rows.design[j, a]
         mean, inverse_sd, slope, predictor = 0.0, 1.0, 1.0, 0.0
         if model.family == LOGIT:
             mean, predictor = overall, math.log(overall / (1.0 - overall))
@@ -286,20 +298,22 @@ def _separated(model: Model, work: Work, iteration: int) -> bool:
 @inner_kernel
 def _accumulate(model: Model, rows: Rows, units: int, work: Work) -> bool:
     """Put sum D'V^-1 D in `root` and sum D'V^-1 r in `step`; False if some V is indefinite."""
-    size, white = len(work.coef), work.white
+    size, white, sums = len(work.coef), work.white, work.sums
     for a in range(size):
-        work.step[a] = 0.0
-        for b in range(size):
-            work.root[a, b] = 0.0
+        for c in range(0, size + 1, WIDTH):
+            store(sums, (a, c), 0.0)
     for unit in range(units):
         if not whiten(model, rows, unit, work, size + 1):
             return False
-        for j in range(rows.start[unit + 1] - rows.start[unit]):
+        length = rows.start[unit + 1] - rows.start[unit]
+        for c in range(0, size + 1, WIDTH):
             for a in range(size):
-                value = rows.weight[unit] * white[j, a]
-                work.step[a] += value * white[j, size]
-                for b in range(a + 1):
-                    work.root[a, b] += value * white[j, b]
+                total = rows.weight[unit] * column_times(white, a, white, length, c)
+                store(sums, (a, c), load(sums, (a, c)) + total)
+    for a in range(size):
+        work.step[a] = sums[a, size]
+        for b in range(a + 1):
+            work.root[a, b] = sums[a, b]
     return True
 
 
@@ -309,49 +323,35 @@ def whiten(model: Model, rows: Rows, unit: int, work: Work, columns: int) -> boo
 
     Returns False when V is not positive definite. Units must be taken in order from the first.
     """
-    size, white, alpha = len(work.coef), work.white, work.alpha[0]
-    first = rows.start[unit]
+    white, alpha, first = work.white, work.alpha[0], rows.start[unit]
     length = rows.start[unit + 1] - first
-    for j in range(length):
-        for a in range(size):
-            white[j, a] = work.slope[first + j] * rows.design[first + j, a]
-        white[j, size] = work.residual[first + j]
-        for a in range(size + 1, columns):
-            white[j, a] = work.inverse_sd[first + j] if a - size - 1 == j else 0.0
-    if model.working == UNSTRUCTURED:
-        if not _factor_unstructured(model, rows, unit, work):
-            return False
+    if model.working == UNSTRUCTURED and not _factor_unstructured(model, rows, unit, work):
+        return False
+    for c in range(0, columns, WIDTH):
+        total, count, earlier = spread(0.0), 0.0, spread(0.0)
         for j in range(length):
-            for a in range(columns):
-                value = white[j, a]
-                for i in range(j):
-                    value -= work.correlation[j, i] * white[i, a]
-                white[j, a] = value * work.correlation[j, j]
-    elif model.working == AR1:
-        for j in range(length - 1, 0, -1):
-            carried = alpha ** (rows.visit[first + j] - rows.visit[first + j - 1])
-            gain = 1.0 / math.sqrt(1.0 - carried * carried)
-            for a in range(columns):
-                white[j, a] = (white[j, a] - carried * white[j - 1, a]) * gain
-    else:
-        # R^-1/2 takes a share of the unit's mean from each measure: linear in the unit's size.
-        count = 0.0
-        for j in range(length):
-            count += rows.measures[first + j]
-        if alpha != 0.0:
+            row = first + j
+            value = work.slope[row] * load(work.design, (row, c))
+            value += work.residual[row] * load(work.axes, (0, c))
+            if columns > len(work.coef) + 1:
+                value += work.inverse_sd[row] * load(work.axes, (1 + j, c))
+            total, count = total + rows.measures[row] * value, count + rows.measures[row]
+            result = value
+            if model.working == UNSTRUCTURED:
+                result -= row_times(work.correlation, j, white, j, c)
+                result *= work.correlation[j, j]
+            elif model.working == AR1 and j > 0:
+                carried = alpha ** (rows.visit[row] - rows.visit[row - 1])
+                result = (value - carried * earlier) * (1.0 / math.sqrt(1.0 - carried * carried))
+            store(white, (j, c), result)
+            earlier = value
+        if model.working <= EXCHANGEABLE:
+            # R^-1/2 takes a share of the unit's mean from each measure: linear in the unit's size.
             gain = 1.0 / math.sqrt(1.0 - alpha)
-            taken = (gain - 1.0 / math.sqrt(1.0 + (count - 1.0) * alpha)) / count
-            for a in range(columns):
-                total = 0.0
-                for j in range(length):
-                    total += rows.measures[first + j] * white[j, a]
-                for j in range(length):
-                    white[j, a] = gain * white[j, a] - taken * total
-        if count > length:
+            total *= (gain - 1.0 / math.sqrt(1.0 + (count - 1.0) * alpha)) / count
             for j in range(length):
-                gain = math.sqrt(rows.measures[first + j])
-                for a in range(columns):
-                    white[j, a] *= gain
+                value = gain * load(white, (j, c)) - total
+                store(white, (j, c), value * math.sqrt(rows.measures[first + j]))
     return True
 
 

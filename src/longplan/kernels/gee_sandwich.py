@@ -17,7 +17,8 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.kernels.compiler import inner_kernel
 from longplan.kernels.gee_equations import Model, Work, whiten
-from longplan.kernels.regression import forward
+from longplan.kernels.lanes import WIDTH, add_up, column_times, load, padded, row_times, store
+from longplan.kernels.regression import inverse_diagonal
 from longplan.kernels.regression_rows import Rows
 
 TERMS = 50_000  # enough for a leverage of 0.9995
@@ -28,18 +29,23 @@ class Sandwich(NamedTuple):
     """Work space."""
 
     meat: Floats  # (tested, tested): the last rows and columns of sum uu'
-    leverage: Floats  # (p, p)
-    scores: Floats  # (1 + width of scatter, p)
-    terms: Floats  # (2, p)
+    # The last axis of these is p, padded.
+    inverse: Floats  # (p, ...) L'^-1
+    design: Floats  # (rows of the largest unit, ...) Y
+    leverage: Floats  # (p, ...) Y'Y
+    scores: Floats  # (1 + width of scatter, ...)
+    terms: Floats  # (2, ...)
 
 
-def new_sandwich(model: Model, rows: Rows) -> Sandwich:
-    size = rows.design.shape[1]
+def new_sandwich(model: Model, work: Work) -> Sandwich:
+    size, width = len(work.coef), padded(len(work.coef))
     return Sandwich(
         meat=np.zeros((model.tested, model.tested)),
-        leverage=np.zeros((size, size)),
-        scores=np.zeros((1 + rows.scatter.shape[1], size)),
-        terms=np.zeros((2, size)),
+        inverse=np.zeros((size, width)),
+        design=np.zeros((len(work.white), width)),
+        leverage=np.zeros((size, width)),
+        scores=np.zeros((len(work.axes), width)),
+        terms=np.zeros((2, width)),
     )
 
 
@@ -49,23 +55,24 @@ def add_scores(
 ) -> bool:
     """Add each unit's uu' to the meat; return False if a correction does not exist."""
     size, white, scores = len(work.coef), work.white, sandwich.scores
-    skip = size - model.tested
+    skip, design = size - model.tested, sandwich.design
+    for a in range(size):
+        inverse_diagonal(work.root, a, sandwich.inverse[a], size)
     for unit in range(units):
         first = rows.start[unit]
         length = rows.start[unit + 1] - first
         # Subjects who share a unit differ in their residuals, so each visit needs a score too.
         spread = length if rows.members[unit] > 1.0 else 0
         whiten(model, rows, unit, work, size + 1 + spread)
-        for j in range(length):
-            forward(work.root, white[j], size)
-        for k in range(1 + spread):
-            for a in range(size):
-                total = 0.0
-                for j in range(length):
-                    total += white[j, a] * white[j, size + k]
-                scores[k, a] = total
+        for c in range(0, size, WIDTH):
+            for j in range(length):
+                store(design, (j, c), row_times(white, j, sandwich.inverse, size, c))
+            for k in range(1 + spread):
+                store(scores, (k, c), column_times(white, size + k, design, length, c))
         if model.exponent > 0.0:
-            _fill_leverage(white, length, sandwich.leverage)
+            for c in range(0, size, WIDTH):
+                for a in range(size):
+                    store(sandwich.leverage, (a, c), column_times(design, a, design, length, c))
             for k in range(1 + spread):
                 unit_of_score = work.inverse_sd[first + k - 1] ** 2 if k else scale
                 if not _correct(sandwich, k, model.exponent, NEGLIGIBLE * unit_of_score):
@@ -81,31 +88,18 @@ def add_scores(
 
 
 @inner_kernel
-def _fill_leverage(white: Floats, length: int, leverage: Floats) -> None:
-    for a in range(len(leverage)):
-        for b in range(a + 1):
-            total = 0.0
-            for j in range(length):
-                total += white[j, a] * white[j, b]
-            leverage[a, b] = leverage[b, a] = total
-
-
-@inner_kernel
 def _correct(sandwich: Sandwich, row: int, exponent: float, negligible: float) -> bool:
     """Multiply one row of the scores by (I - leverage)^-exponent; return whether it converged."""
     size, terms = len(sandwich.leverage), sandwich.terms
-    for a in range(size):
-        terms[0, a] = sandwich.scores[row, a]
+    for c in range(0, size, WIDTH):
+        store(terms, (0, c), load(sandwich.scores, (row, c)))
     for k in range(TERMS):
         old, ratio, length = k & 1, (k + exponent) / (k + 1.0), 0.0
-        for a in range(size):
-            value = 0.0
-            for b in range(size):
-                value += sandwich.leverage[a, b] * terms[old, b]
-            value *= ratio
-            terms[1 - old, a] = value
-            sandwich.scores[row, a] += value
-            length += value * value
+        for c in range(0, size, WIDTH):
+            term = ratio * row_times(terms, old, sandwich.leverage, size, c)
+            store(terms, (1 - old, c), term)
+            store(sandwich.scores, (row, c), load(sandwich.scores, (row, c)) + term)
+            length += add_up(term * term)
         if length <= negligible:
             return True
     return False

@@ -18,10 +18,11 @@ import numpy as np
 
 from longplan.arrays import Floats, Integers
 from longplan.kernels.compiler import inner_kernel
+from longplan.kernels.lanes import WIDTH, add_up, exp, load, log, spread, store
 from longplan.kernels.regression import LOGIT
 from longplan.kernels.regression_rows import Rows
 
-_MOST_NODES = 61
+_MOST_NODES = 64
 _MODE_STEPS = 100
 _LONGEST_MODE_STEP = 1.5  # on the link scale; Newton's method for a logit diverges beyond 2.17
 
@@ -31,23 +32,25 @@ class Quadrature(NamedTuple):
 
     family: int
     least: float  # nodes for an integral; more are added in proportion to its posterior SD
-    rules: Floats  # (k, 2, nodes): rule k has 2k + 1 nodes, and logs of weights times exp(x^2/2)
+    rules: Floats  # (k, 2, nodes): k nodes x, and the logs of weights times exp(x^2/2)
     odds: Floats  # (rows,) exp(x'beta)
     linear: Floats  # (units, 3): the sums of y x'beta, and of y in the rows with b and with u
     modes: Floats  # (2, units) of b and of u
-    chosen: Integers  # (2, units) the rules for them, which only grow during a fit
-    nodes: Floats  # (5, nodes) of the inner integral: 1, exp(inner_sd b), b, weight, a spare
-    scores: Floats  # (p + 2, nodes) g at each
+    chosen: Integers  # (2, units) the numbers of nodes for them, which only grow during a fit
+    nodes: Floats  # (4, nodes) of the inner integral: 1, exp(inner_sd b), b, weight
+    scores: Floats  # (p + 2, WIDTH) g at a block of them
+    means: Floats  # (p + 2,) E g
     totals: Floats  # (nodes, p + 3, p + 2) at each outer node: information, then gradient
     outer: Floats  # (nodes,) their log integrands, and then their weights
 
 
 @functools.cache
 def _rules() -> Floats:
-    rules = np.zeros((_MOST_NODES // 2 + 1, 2, _MOST_NODES))
-    for rule, count in zip(rules, range(1, _MOST_NODES + 1, 2), strict=True):
+    """Return the rules that `_choose_rule` can pick."""
+    rules = np.zeros((_MOST_NODES + 1, 2, _MOST_NODES))
+    for count in (*range(3, _MOST_NODES, 2), *range(WIDTH, _MOST_NODES + 1, WIDTH)):
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-        rule[:, :count] = nodes, np.log(weights / weights.sum()) + nodes**2 / 2
+        rules[count, :, :count] = nodes, np.log(weights / weights.sum()) + nodes**2 / 2
     return rules
 
 
@@ -61,8 +64,9 @@ def new_quadrature(family: int, least: int, rows: Rows) -> Quadrature:
         linear=np.empty((units, 3)),
         modes=np.zeros((2, units)),
         chosen=np.zeros((2, units), np.int64),
-        nodes=np.ones((5, _MOST_NODES)),
-        scores=np.empty((size, _MOST_NODES)),
+        nodes=np.ones((4, _MOST_NODES)),
+        scores=np.empty((size, WIDTH)),
+        means=np.empty(size),
         totals=np.empty((_MOST_NODES, size + 1, size)),
         outer=np.empty(_MOST_NODES),
     )
@@ -89,8 +93,10 @@ def evaluate(
             inner += events * rows.design[j, fixed]
             outer += events * rows.design[j, fixed + 1]
         state.linear[unit, 0], state.linear[unit, 1], state.linear[unit, 2] = linear, inner, outer
-    if levels < 2:
-        return _sum_units(rows, clusters[0], units, fixed + levels, theta[fixed], 0.0, state, total)
+    if levels == 0:
+        return _sum_rows(rows, units, state, total)
+    if levels == 1:
+        return _sum_units(rows, clusters[0], units, fixed + 1, theta[fixed], 0.0, state, total)
     _clear(total)
     loglik = 0.0
     for cluster in range(len(clusters) - 1):
@@ -106,11 +112,35 @@ def _clear(total: Floats) -> None:
 
 
 @inner_kernel
-def _choose_rule(state: Quadrature, level: int, index: int, spread: float) -> int:
-    """Pick a rule for a posterior SD on the link scale: the wider, the further from normal."""
-    wanted = 0.5 * (state.least + 4.0 * spread * (1.0 + 1.5 * spread))
-    rule = int(wanted) if wanted < len(state.rules) else len(state.rules) - 1
-    state.chosen[level, index] = max(state.chosen[level, index], rule)
+def _sum_rows(rows: Rows, units: int, state: Quadrature, total: Floats) -> float:
+    """Return the log likelihood without intercepts, and put its derivatives in `total`."""
+    _clear(total)
+    fixed, loglik = total.shape[1] - 2, 0.0
+    for unit in range(units):
+        loglik += rows.weight[unit] * state.linear[unit, 0]
+        for j in range(rows.start[unit], rows.start[unit + 1]):
+            count, odds = rows.weight[unit] * rows.measures[j], state.odds[j]
+            failure = 1.0 / (1.0 + odds) if state.family == LOGIT else 1.0
+            loglik -= count * (math.log(1.0 + odds) if state.family == LOGIT else odds)
+            for a in range(fixed):
+                value = count * rows.design[j, a]
+                if value != 0.0:
+                    total[fixed + 2, a] += value * (rows.outcome[j] - odds * failure)
+                    for b in range(a + 1):
+                        total[a, b] += value * odds * failure * failure * rows.design[j, b]
+    return loglik
+
+
+@inner_kernel
+def _choose_rule(state: Quadrature, level: int, index: int, width: float) -> int:
+    """Count the nodes for a posterior SD on the link scale: the wider, the further from normal.
+
+    The inner integral takes whole blocks of them, and the outer an odd number.
+    """
+    wanted = state.least + 4.0 * abs(width) * (1.0 + 1.5 * abs(width))
+    count = int(wanted) if wanted < _MOST_NODES - 1 else _MOST_NODES - 1
+    count = count | 1 if level else (count + WIDTH - 2) // WIDTH * WIDTH
+    state.chosen[level, index] = max(state.chosen[level, index], count)
     return state.chosen[level, index]
 
 
@@ -147,12 +177,11 @@ def _add_cluster(
         if abs(step) < 0.5 * width:
             break
     state.modes[1, cluster] = mode
-    rule = _choose_rule(state, 1, cluster, sd * width)
-    count = 2 * rule + 1
+    count = _choose_rule(state, 1, cluster, sd * width)
     for q in range(count):
-        u = mode + width * state.rules[rule, 0, q]
+        u = mode + width * state.rules[count, 0, q]
         weights[q] = _sum_units(rows, low, high, size, inner_sd, sd * u, state, totals[q])
-        weights[q] += state.rules[rule, 1, q] - 0.5 * u * u
+        weights[q] += state.rules[count, 1, q] - 0.5 * u * u
         for a in range(size):  # from derivatives by the offset to those by its SD
             totals[q, last, a] *= u
         totals[q, last, last] *= u
@@ -187,21 +216,13 @@ def _sum_units(
     `total` gets the derivatives by the first `size` of (beta, sd, offset).
     """
     _clear(total)
-    nodes, shift, loglik = state.nodes, math.exp(offset), 0.0
-    integrated = size > total.shape[1] - 2
+    shift, loglik = math.exp(offset), 0.0
     for unit in range(low, high):
-        mode, width, rule = 0.0, 1.0, 0
-        if integrated:
-            mode, width = _find_mode(rows, unit, sd, shift, state)
-            rule = _choose_rule(state, 0, unit, sd * width)
-        count = 2 * rule + 1
-        for q in range(count):
-            b = nodes[2, q] = mode + width * state.rules[rule, 0, q]
-            nodes[1, q] = math.exp(sd * b)
-            nodes[3, q] = state.rules[rule, 1, q] + b * (sd * state.linear[unit, 1] - 0.5 * b)
-        _subtract_cumulants(rows, unit, count, shift, state)
-        own = state.linear[unit, 0] + offset * state.linear[unit, 2] + math.log(width)
-        loglik += rows.weight[unit] * (own + _normalise(nodes[3], count))
+        mode, width = _find_mode(rows, unit, sd, shift, state)
+        count = _choose_rule(state, 0, unit, sd * width)
+        own = _weigh_nodes(rows, unit, count, mode, width, sd, shift, state)
+        own += state.linear[unit, 0] + offset * state.linear[unit, 2]
+        loglik += rows.weight[unit] * own
         _add_derivatives(rows, unit, count, size, shift, state, total)
     return loglik
 
@@ -233,66 +254,80 @@ def _find_mode(
 
 
 @inner_kernel
-def _subtract_cumulants(rows: Rows, unit: int, count: int, shift: float, state: Quadrature) -> None:
-    """Take the sum over rows of log(1 + odds), or of the Poisson mean, from each log weight."""
+def _weigh_nodes(
+    rows: Rows,
+    unit: int,
+    count: int,
+    mode: float,
+    width: float,
+    sd: float,
+    shift: float,
+    state: Quadrature,
+) -> float:
+    """Place a unit's nodes and give them their posterior weights; return the log integral.
+
+    That leaves out the terms of the log likelihood that do not depend on b.
+    """
     inner, nodes = rows.design.shape[1] - 2, state.nodes
-    first, last = rows.start[unit], rows.start[unit + 1]
-    for q in range(count):
-        total, product = 0.0, 1.0
-        for j in range(first, last):
-            odds = state.odds[j] * (nodes[1, q] if rows.design[j, inner] else 1.0)
-            odds *= shift if rows.design[j, inner + 1] else 1.0
-            if state.family != LOGIT:
-                total += rows.measures[j] * odds
-            elif rows.measures[j] > 1.0 or product > 1e150:
-                total += rows.measures[j] * math.log(1.0 + odds)
-            else:
-                product *= 1.0 + odds  # one logarithm then serves many rows
-        nodes[3, q] -= total + math.log(product) if product > 1.0 else total
+    for k in range(0, count, WIDTH):
+        b = mode + width * load(state.rules, (count, 0, k))
+        store(nodes, (1, k), exp(sd * b))
+        store(nodes, (2, k), b)
+        value = load(state.rules, (count, 1, k)) + b * (sd * state.linear[unit, 1] - 0.5 * b)
+        for j in range(rows.start[unit], rows.start[unit + 1]):
+            odds = load(nodes, (1 if rows.design[j, inner] else 0, k))
+            odds *= state.odds[j] * (shift if rows.design[j, inner + 1] else 1.0)
+            value -= rows.measures[j] * (log(1.0 + odds) if state.family == LOGIT else odds)
+        store(nodes, (3, k), value)
+    middle, terms = nodes[3, count // 2], spread(0.0)
+    for k in range(0, count, WIDTH):
+        term = exp(load(nodes, (3, k)) - middle)
+        store(nodes, (3, k), term)
+        terms += term
+    total = add_up(terms)
+    for k in range(0, count, WIDTH):
+        store(nodes, (3, k), load(nodes, (3, k)) * (1.0 / total))
+    return middle + math.log(total * width)
 
 
 @inner_kernel
 def _add_derivatives(
     rows: Rows, unit: int, count: int, size: int, shift: float, state: Quadrature, total: Floats
 ) -> None:
-    """Add a unit's E g and E H - Var g, given the posterior weights of its nodes."""
-    inner, nodes, scores = rows.design.shape[1] - 2, state.nodes, state.scores
+    """Add a unit's E g and E H - E gg' + E g E g', given the posterior weights of its nodes."""
+    inner, nodes, scores, means = rows.design.shape[1] - 2, state.nodes, state.scores, state.means
     weight = rows.weight[unit]
     for a in range(size):
-        for q in range(count):
-            scores[a, q] = 0.0
-    for j in range(rows.start[unit], rows.start[unit + 1]):
-        base = state.odds[j] * (shift if rows.design[j, inner + 1] else 1.0)
-        grows = 1 if rows.design[j, inner] else 0
-        plain = by_b = by_square = 0.0  # posterior means of the variance times 1, b and b^2
-        for q in range(count):
-            odds = base * nodes[grows, q]
-            failure = 1.0 / (1.0 + odds) if state.family == LOGIT else 1.0
-            nodes[4, q] = rows.outcome[j] - odds * failure
-            variance = nodes[3, q] * odds * failure * failure
-            plain += variance
-            by_b += variance * nodes[2, q]
-            by_square += variance * nodes[2, q] ** 2
+        means[a] = 0.0
+    for k in range(0, count, WIDTH):
+        b, shares = load(nodes, (2, k)), weight * load(nodes, (3, k))
         for a in range(size):
-            value = rows.measures[j] * rows.design[j, a]
-            if value == 0.0:
-                continue
-            for q in range(count):
-                scores[a, q] += value * nodes[4, q]
-            own, with_sd = (by_b, by_square) if a == inner else (plain, by_b)
-            for b in range(a + 1):
-                total[a, b] += weight * value * rows.design[j, b] * (with_sd if b == inner else own)
+            store(scores, (a, 0), 0.0)
+        for j in range(rows.start[unit], rows.start[unit + 1]):
+            mean = load(nodes, (1 if rows.design[j, inner] else 0, k))
+            mean *= state.odds[j] * (shift if rows.design[j, inner + 1] else 1.0)
+            variance = shares * mean
+            if state.family == LOGIT:
+                failure = 1.0 / (1.0 + mean)
+                mean, variance = mean * failure, variance * failure * failure
+            residual = rows.outcome[j] - mean
+            plain, by_b = add_up(variance), add_up(variance * b)
+            for a in range(size):
+                value = rows.measures[j] * rows.design[j, a]
+                if value == 0.0:
+                    continue
+                store(scores, (a, 0), load(scores, (a, 0)) + value * residual)
+                own, with_sd = (by_b, add_up(variance * b * b)) if a == inner else (plain, by_b)
+                for c in range(a + 1):
+                    total[a, c] += value * rows.design[j, c] * (with_sd if c == inner else own)
+        store(scores, (inner, 0), load(scores, (inner, 0)) * b)
+        for a in range(size):
+            weighted = shares * load(scores, (a, 0))
+            means[a] += add_up(weighted)
+            for c in range(a + 1):
+                total[a, c] -= add_up(weighted * load(scores, (c, 0)))
     for a in range(size):
-        mean = 0.0
-        for q in range(count):
-            scores[a, q] *= nodes[2, q] if a == inner else 1.0
-            mean += nodes[3, q] * scores[a, q]
-        total[total.shape[1], a] += weight * mean
-        for q in range(count):
-            scores[a, q] -= mean
-            nodes[4, q] = weight * nodes[3, q] * scores[a, q]
-        for b in range(a + 1):
-            product = 0.0
-            for q in range(count):
-                product += nodes[4, q] * scores[b, q]
-            total[a, b] -= product
+        total[total.shape[1], a] += means[a]
+        value = means[a] / weight
+        for c in range(a + 1):
+            total[a, c] += value * means[c]

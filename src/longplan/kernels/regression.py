@@ -85,7 +85,7 @@ def backward(root: Floats, vector: Floats, size: int) -> None:
 
 @inner_kernel
 def inverse_diagonal(root: Floats, column: int, vector: Floats, size: int) -> float:
-    """Return one diagonal element of (LL')^-1. The vector is work space."""
+    """Return one diagonal element of (LL')^-1. The vector gets that column of L^-1."""
     for j in range(size):
         vector[j] = 1.0 if j == column else 0.0
     return forward(root, vector, size)

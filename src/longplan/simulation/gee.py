@@ -57,12 +57,13 @@ class _Gee:
         covariate, sequence, design = self.layout.arrays(sample)
         _, sequences, visits, size = design.shape
         subjects = len(sequence)
-        units = min(subjects, sequences << visits) * (1 + covariate.shape[2])
+        most = min(subjects, sequences << visits)
+        units = most * (1 + covariate.shape[2])
         rows = new_rows(units, units * visits, size, scatter=visits)
-        work, sandwich = new_work(self.model, rows, visits), new_sandwich(self.model, rows)
-        groups = new_groups(self.model, subjects, size)
+        work = new_work(self.model, rows, visits)
+        groups = new_groups(self.model, subjects, most, size)
         data = sample.outcome, covariate, sequence, design[0]
-        fit_groups(self.model, *data, rows, work, sandwich, groups, output)
+        fit_groups(self.model, *data, rows, work, new_sandwich(self.model, work), groups, output)
 
     def _fit_rows(self, sample: Sample, output: Output) -> None:
         covariate, sequence, design = self.layout.arrays(sample)
@@ -72,4 +73,4 @@ class _Gee:
         rows = new_rows(len(lengths), int(lengths.sum()), size)
         work = new_work(self.model, rows, int(lengths.max()))
         data = sample.outcome, covariate, starts, sequence, design
-        fit_rows(self.model, *data, rows, work, new_sandwich(self.model, rows), output)
+        fit_rows(self.model, *data, rows, work, new_sandwich(self.model, work), output)
