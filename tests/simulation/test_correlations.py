@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+import longplan
 from longplan.errors import InputError
-from longplan.formula.correlations import correlation_covariance
 from longplan.plan.correlations import compile_correlations
 from longplan.simulation.correlations import correlation_experiment
 from longplan.simulation.correlations_data import Population
@@ -20,6 +20,7 @@ DISTRIBUTIONS = [
     {"distribution": "joint-t", "df": 10},
     {"distribution": "independent-t", "df": 10},
 ]
+EMPIRICAL = {"critical_value": "empirical"}
 ASYMPTOTIC = {"critical_value": "asymptotic"}
 
 
@@ -39,6 +40,17 @@ def population_of(subjects, **design):
     study = study_of(**design)
     plan = compile_correlations(study)
     return Population(plan, study.design.simulation, plan.correlations(0.1), subjects)
+
+
+def delta_covariance(joint):
+    """n cov(r), from cov(s_ij, s_kl) = s_ik s_jl + s_il s_jk and each r's gradient G in S."""
+    visits = len(joint) // 2
+    gradients = np.zeros((visits, *joint.shape))
+    for x, gradient in enumerate(gradients):
+        y = visits + x
+        gradient[x, y] = gradient[y, x] = 0.5
+        gradient[x, x] = gradient[y, y] = -joint[x, y] / 2
+    return 2 * np.einsum("sij,tji->st", gradients @ joint, gradients @ joint)
 
 
 def exact_tail(r, rho, n):
@@ -84,7 +96,7 @@ def test_the_written_data_give_the_first_fit(simulation, shared_y, scale):
     r, contrast = np.diag(joint[:3, 3:]), np.array([-1, 0, 1])
     assert fits.estimate[0] == pytest.approx(contrast @ (np.arctanh(r) if scale == "fisher" else r))
     gradient = contrast / (1 - r**2) if scale == "fisher" else contrast
-    variance = gradient @ correlation_covariance(joint, [3, 4, 5]) @ gradient / 60
+    variance = gradient @ delta_covariance(joint) @ gradient / 60
     assert fits.se[0] == pytest.approx(np.sqrt(variance))
     assert fits.estimate[0] == experiment.run(50, np.random.default_rng(4))[0].estimate[0]
 
@@ -140,7 +152,7 @@ def test_a_joint_contrast_has_the_noncentral_chi_square_power():
     design = {"hypothesis": "contrast", "visits": 3, "rho": rho, "contrast": contrast}
     study = study_of(800, None, **design)
     gradient = contrast / (1 - rho**2)
-    covariance = correlation_covariance(compile_correlations(study).joint(rho), [3, 4, 5])
+    covariance = delta_covariance(compile_correlations(study).joint(rho))
     departure = contrast @ np.arctanh(rho)
     distance = 800 * departure @ np.linalg.solve(gradient @ covariance @ gradient.T, departure)
     experiment = correlation_experiment(study, 1)
@@ -150,10 +162,27 @@ def test_a_joint_contrast_has_the_noncentral_chi_square_power():
 
 
 @pytest.mark.parametrize(
+    ("within", "rho", "fall"), [(0.2, 0.4, 0.37), (0.5, 0.6, 0.28), (0.8, 0.6, 0.19)]
+)
+def test_table_1_has_a_power_of_80_percent(within, rho, fall):
+    """Tu et al.'s detectable differences at n = 72, which are asymptotic and have two digits."""
+    design = {"rho": rho, "scale": "raw", "x_correlation": within, "y_correlation": within}
+    result = longplan.simulate(study_of(72, -fall, {"sides": 1}, **design), sims=10_000, seed=1)
+    assert result.to_dict()["power"] == pytest.approx(0.8, abs=0.035)
+
+
+def test_an_alpha_too_small_to_simulate_takes_the_asymptotic_value_and_says_so():
+    study = study_of(2000, top={"alpha": 1e-6})
+    result = longplan.simulate(study, sims=4000, seed=1).to_dict()
+    assert result["power"] == pytest.approx(result["formula_power"], abs=0.03)
+    assert any("asymptotic, not empirical" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize(
     ("changes", "field"),
     [
-        ({"n": 3}, "n"),
-        ({"top": {"alpha": 1e-8}}, "design.simulation.critical_value"),
+        ({"n": 2}, "n"),
+        ({"top": {"alpha": 1e-8}, "simulation": EMPIRICAL}, "design.simulation.critical_value"),
         ({"shared_y": True, "simulation": {"lags": 1}}, "design.simulation.lags"),
         ({"simulation": {"df": 5}}, "design.simulation.df"),
         ({"simulation": {"distribution": "joint-t", "df": 2}}, "design.simulation.df"),

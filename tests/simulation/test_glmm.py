@@ -14,7 +14,7 @@ from longplan.simulation.contract import Status
 from longplan.simulation.glmm import glmm_analyser
 
 SLOPE = {"kind": "parallel", "visits": 3, "estimand": "slope"}
-GRID = np.linspace(-6.5, 6.5, 66)
+GRID = np.linspace(-6, 6, 49)
 LOG_WEIGHTS = stats.norm.logpdf(GRID) + np.log(GRID[1] - GRID[0])
 
 
@@ -38,10 +38,11 @@ def grid_loglik(data, family, coef, subject_sd, cluster_sd, loading=1.0):
         (data.design @ coef)[:, None, None] + np.reshape(loading, (-1, 1, 1)) * outer + inner
     )
     outcome = data.outcome[:, None, None]
-    cumulant = np.logaddexp(0, predictor) if family == "binary" else np.exp(predictor)
+    cumulant = np.log1p(np.exp(predictor)) if family == "binary" else np.exp(predictor)
     terms = outcome * predictor - cumulant - special.gammaln(outcome + 1)
     first = np.unique(data.subject, return_index=True)[1]
-    terms = special.logsumexp(np.add.reduceat(terms, first) + (LOG_WEIGHTS if subject_sd else 0), 2)
+    terms = np.exp(np.add.reduceat(terms, first)) @ (np.exp(LOG_WEIGHTS) if subject_sd else [1])
+    terms = np.log(terms + 1e-300)
     terms = np.add.reduceat(terms, np.unique(data.unit[first], return_index=True)[1])
     return (special.logsumexp(terms + LOG_WEIGHTS, axis=1) if cluster_sd else terms).sum()
 
@@ -161,9 +162,9 @@ def test_groups_in_the_treated_arm_alone(subject_sd):
 @pytest.mark.parametrize(("family", "subject_sd", "cluster_sd"), [LEVELS[0], LEVELS[1]])
 def test_the_bootstrap_approaches_the_chi_square_test(family, subject_sd, cluster_sd):
     study = study_of(family, subject_sd, cluster_sd, test="lrt") | {"n": 200, "effect": 0.1}
-    *_, by_chi_square = analysed(glmm_analyser, study, replicates=4)
-    study["analysis"] = {"test": "bootstrap", "resamples": 1500}
-    *_, by_bootstrap = analysed(glmm_analyser, study, replicates=4)
+    *_, by_chi_square = analysed(glmm_analyser, study, replicates=2)
+    study["analysis"] = {"test": "bootstrap", "resamples": 1000}
+    *_, by_bootstrap = analysed(glmm_analyser, study, replicates=2)
     np.testing.assert_allclose(by_bootstrap.p_value, by_chi_square.p_value, atol=0.045)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from longplan.arrays import Floats, Integers
 from longplan.kernels import gee_equations
 from longplan.kernels.gee_equations import Model, new_work
-from longplan.kernels.gee_rows import fit_units
+from longplan.kernels.gee_rows import fit_rows
 from longplan.kernels.gee_sandwich import new_sandwich
 from longplan.kernels.regression import family_code, run_starts
-from longplan.kernels.regression_rows import new_output, new_rows
+from longplan.kernels.regression_rows import new_output, new_rows, no_subjects
 
 _WORKING = {
     "independence": gee_equations.INDEPENDENCE,
@@ -68,7 +68,7 @@ def fit_gee(
     model = new_model(family_code(family, link), working, correction, int(visit.max()) + 1, size)
     work = new_work(model, rows, int(np.diff(start).max()))
     output = new_output(1, size)
-    scale = fit_units(model, rows, units, work, new_sandwich(model, work), output, 0)
+    scale = fit_rows(model, *no_subjects(), start, rows, work, new_sandwich(model, work), output)
     pairs = model.visits * (model.visits - 1) // 2
     return GeeFit(
         coef=output.coef[0],

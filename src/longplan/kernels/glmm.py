@@ -7,9 +7,10 @@ from scipy import special
 
 from longplan.arrays import Floats, Integers
 from longplan.kernels.glmm_integrals import new_quadrature
-from longplan.kernels.glmm_newton import maximise, new_search
+from longplan.kernels.glmm_newton import new_search
+from longplan.kernels.glmm_replicates import Ratios, fit_replicates, new_collapse
 from longplan.kernels.regression import family_code, run_starts
-from longplan.kernels.regression_rows import new_output, new_rows
+from longplan.kernels.regression_rows import new_output, new_rows, no_subjects
 
 _LEAST_NODES = 11
 _TOLERANCE = 1e-9
@@ -54,7 +55,9 @@ def fit_glmm(
     rows.outcome[:] = outcome[order]
     search, output = new_search(len(codes), fixed, _TOLERANCE, rows), new_output(1, fixed)
     state = new_quadrature(family_code(family), _LEAST_NODES, rows)
-    status, loglik = maximise(rows, clusters, search, state, output.coef[0], output.covariance[0])
+    collapse = new_collapse(False, np.empty(0, np.int64), start, 0)._replace(clusters=clusters)
+    ratios = Ratios(0.0, np.empty(0), np.empty((0, 0)))
+    loglik = fit_replicates(*no_subjects(), collapse, rows, search, state, output, ratios)
     inner, outer = (float(sd) ** 2 for sd in search.theta[fixed:])
     return GlmmFit(
         coef=output.coef[0],
@@ -62,5 +65,5 @@ def fit_glmm(
         loglik=loglik - float(special.gammaln(outcome + 1.0).sum()),
         subject_variance=0.0 if subject is None else inner,
         cluster_variance=inner if subject is None else outer,
-        status=status,
+        status=int(output.status[0]),
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels.compiler import inner_kernel, lean_kernel
+from longplan.kernels.compiler import inner_kernel
 from longplan.kernels.glmm_integrals import Quadrature, evaluate
 from longplan.kernels.regression import (
     CONVERGED,
@@ -64,7 +64,7 @@ def new_search(levels: int, tested: int, tolerance: float, rows: Rows) -> Search
     )
 
 
-@lean_kernel
+@inner_kernel
 def maximise(
     rows: Rows,
     clusters: Integers,

@@ -66,14 +66,18 @@ def fit_replicates(
     state: Quadrature,
     output: Output,
     ratios: Ratios,
-) -> None:
+) -> float:
     """Fit each replicate of outcome (R, N, T), with covariate (R, N, 0, 1 or T).
 
-    The design is (R or 1, S, T, p + 2), and `sequence` indexes its second axis.
+    The design is (R or 1, S, T, p + 2), and `sequence` indexes its second axis. With N = 0, `rows`
+    and `collapse.clusters` already hold the one data set. Returns the last fit's log likelihood.
     """
+    loglik = math.nan
     for r in range(len(outcome)):
         designs, count = design[min(r, len(design) - 1)], 1
-        if collapse.by_subject:
+        if outcome.shape[1] == 0:
+            count = len(collapse.clusters) - 1
+        elif collapse.by_subject:
             count = _gather_subjects(outcome[r], covariate[r], sequence, designs, collapse, rows)
         else:
             collapse.clusters[1] = gather_units(
@@ -95,6 +99,7 @@ def fit_replicates(
             for a in range(len(search.theta)):
                 ratios.theta[r, a] = search.theta[a]
         output.status[r] = status
+    return loglik
 
 
 @inner_kernel

@@ -60,6 +60,14 @@ def new_output(replicates: int, tested: int) -> Output:
     )
 
 
+def no_subjects() -> tuple[Floats, Floats, Integers, Floats]:
+    """Return the outcome, covariate, sequence and design of one replicate without subjects.
+
+    A kernel for replicates then fits the rows that it is given, and no second one is compiled.
+    """
+    return np.empty((1, 0, 0)), np.empty((1, 0, 0)), np.empty(0, np.int64), np.empty((1, 0, 0, 0))
+
+
 @inner_kernel
 def gather_units(
     outcome: Floats,

@@ -14,6 +14,7 @@ from scipy import special
 
 from longplan.arrays import Floats
 from longplan.errors import InputError
+from longplan.formula.correlations import correlation_covariance
 from longplan.plan.correlations import CorrelationPlan, compile_correlations
 from longplan.plan.counts import stated_counts
 from longplan.plan.hypothesis import stated_hypothesis
@@ -33,6 +34,10 @@ _LEAST_ALPHA = 1e-4
 _NULL_STREAM = 2006  # keeps the null run's random numbers apart from those of the blocks
 
 
+class _NoNullRunError(Exception):
+    """Says why the null hypothesis cannot be simulated."""
+
+
 def correlation_experiment(study: Study, seed: int) -> "CorrelationExperiment":
     """Return the experiment of a study whose n, and effect if it has one, are stated."""
     return CorrelationExperiment(study, seed)
@@ -47,23 +52,32 @@ class CorrelationExperiment:
         plan = self._plan = compile_correlations(study)
         stated = self._stated = design.simulation
         subjects, effect = int(stated_counts(study, np.ones(1))[0]), study.effect or 0.0
-        if subjects < 4:
-            raise InputError("n", study.n, "A test of correlations needs at least 4 subjects.")
+        if subjects < 3:
+            raise InputError("n", study.n, "A test of correlations needs at least 3 subjects.")
         self._truth, departure = plan.correlations(effect), plan.departure(effect)
         self._population = Population(plan, stated, self._truth, subjects)
         joint = len(departure) > 1
         hypothesis = stated_hypothesis(study, float(departure[0]), joint=joint)
         self._direction = hypothesis.direction
         self._null_statistics: Floats | None = None
+        warnings: tuple[str, ...] = ()
         if stated.critical_value == "empirical":
-            self._null_statistics = self._simulate_null(hypothesis.alpha, seed)
+            try:
+                self._null_statistics = self._simulate_null(hypothesis.alpha, seed)
+            except _NoNullRunError as error:
+                if stated.wrote("critical_value"):
+                    fix = f'{error} Use "asymptotic".'
+                    raise InputError("design.simulation.critical_value", "empirical", fix) from None
+                warnings = (f"{error} So the critical value is asymptotic, not empirical.",)
+        critical_value = "asymptotic" if self._null_statistics is None else "empirical"
         self.outline = Outline(
-            labels=(study.analysis.label or f"correlations, {stated.critical_value}",),
+            labels=(study.analysis.label or f"correlations, {critical_value}",),
             hypothesis=hypothesis,
             truth=math.nan if joint else float(departure[0]),
             is_null=bool(np.abs(departure).max() < 1e-12),
             microseconds=1 + 0.02 * self._population.cells,
             notes=self._notes(),
+            warnings=warnings,
         )
 
     def run(self, replicates: int, generator: np.random.Generator) -> list[Fits]:
@@ -74,7 +88,11 @@ class CorrelationExperiment:
 
     def under_null(self) -> "CorrelationExperiment":
         null = copy.copy(self)
-        null._population = self._null_population()
+        try:
+            null._population = self._null_population()
+        except _NoNullRunError as error:
+            fix = f"{error} Change those, or ask for no null run."
+            raise InputError("design.rho", self._plan.start.tolist(), fix) from None
         null.outline = replace(self.outline, truth=self.outline.truth * 0, is_null=True)
         return null
 
@@ -117,8 +135,7 @@ class CorrelationExperiment:
     def _simulate_null(self, alpha: float, seed: int) -> Floats:
         """Return the sorted statistics of a run under the null hypothesis."""
         if alpha < _LEAST_ALPHA:
-            fix = f'An alpha below {_LEAST_ALPHA:g} is too small to simulate. Use "asymptotic".'
-            raise InputError("design.simulation.critical_value", "empirical", fix)
+            raise _NoNullRunError(f"An alpha below {_LEAST_ALPHA:g} is too small to simulate.")
         population, generator = self._null_population(), np.random.default_rng([seed, _NULL_STREAM])
         replicates = int(np.clip(_NULL_CELLS // population.cells, *_NULL_REPLICATES))
         replicates = max(replicates, math.ceil(_LEAST_IN_TAIL / alpha))
@@ -137,12 +154,10 @@ class CorrelationExperiment:
         try:
             return Population(plan, self._stated, correlations, self._population.subjects)
         except InputError:
-            fix = (
+            raise _NoNullRunError(
                 f"Under the null hypothesis the correlations would be {correlations.round(3)}, "
-                "which no data can have beside the other stated correlations. Change those, or "
-                'set design.simulation.critical_value = "asymptotic" and ask for no null run.'
-            )
-            raise InputError("design.rho", plan.start.tolist(), fix) from None
+                "which no data can have beside the other stated correlations."
+            ) from None
 
     def _notes(self) -> tuple[str, ...]:
         scale = "Fisher's z of the correlations" if self._plan.fisher else "the correlations"
@@ -190,18 +205,9 @@ def _test(plan: CorrelationPlan, products: Floats, subjects: int) -> Floats:
 
 
 def _covariance(plan: CorrelationPlan, joint: Floats) -> Floats:
-    """Return n times the covariance (..., T, T) of the correlations, on the scale of the test.
-
-    To first order r_t moves with (1 - rho_t^2) times the mean of u_t v_t, where u_t and v_t are
-    uncorrelated standardised combinations of x_t and y_t, and normal theory gives
-    cov(u_s v_s, u_t v_t) = cov(u_s, u_t) cov(v_s, v_t) + cov(u_s, v_t) cov(v_s, u_t).
-    """
-    visits = np.arange(len(plan.start))
-    rho = joint[..., visits, plan.y_columns][..., None]
-    x, y = np.eye(joint.shape[-1])[visits], np.eye(joint.shape[-1])[plan.y_columns]
-    total, difference = (x + y) / np.sqrt(1 + rho), (x - y) / np.sqrt(1 - rho)
-    u, v = (total + difference) / 2, (total - difference) / 2
-    with_u = u @ joint
-    crossed = with_u @ v.mT
-    covariance = (with_u @ u.mT) * (v @ joint @ v.mT) + crossed * crossed.mT
-    return covariance if plan.fisher else covariance * (1 - rho**2) * (1 - rho.mT**2)
+    """Return n times the covariance (..., T, T) of the correlations, on the scale of the test."""
+    covariance = correlation_covariance(joint, plan.y_columns)
+    if not plan.fisher:
+        return covariance
+    slope = 1 / (1 - joint[..., np.arange(len(plan.start)), plan.y_columns] ** 2)
+    return covariance * slope[..., :, None] * slope[..., None, :]

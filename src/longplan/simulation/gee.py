@@ -72,5 +72,5 @@ class _Gee:
         lengths = visits * (np.diff(starts) if covariate.shape[2] else np.ones_like(starts[1:]))
         rows = new_rows(len(lengths), int(lengths.sum()), size)
         work = new_work(self.model, rows, int(lengths.max()))
-        data = sample.outcome, covariate, starts, sequence, design
+        data = sample.outcome, covariate, sequence, design, starts
         fit_rows(self.model, *data, rows, work, new_sandwich(self.model, work), output)

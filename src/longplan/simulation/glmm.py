@@ -40,7 +40,7 @@ def glmm_analyser(scenario: Scenario, method: Method) -> Analyser:
         by_cluster=by_cluster,
         clustered=plan.clusters is not None,
         reference=plan.reference,
-        null=plan.reference + scenario.hypothesis.margin,
+        null=float(plan.reference + scenario.hypothesis.margin),
     )
 
 
