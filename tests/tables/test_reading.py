@@ -119,6 +119,12 @@ def test_row_limit(monkeypatch):
         read("a,b\n" + "1,2\n" * 101)
 
 
+def test_too_many_cells_are_refused_before_they_are_read(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 150)
+    with pytest.raises(InputError, match="more than 150 cells"):
+        read("a,b\n" + "1,2\n" * 70 + "\n" * 10)
+
+
 NUMBERS = {"B2": "a", "C2": "b", "B3": 1, "C3": 2, "B4": 3, "C4": 4}
 
 
@@ -133,7 +139,7 @@ def test_the_sheet_with_numbers_is_found_or_asked_for():
 
 
 def test_workbook_with_a_far_cell_is_refused():
-    with pytest.raises(InputError, match=r"too large|limit"):
+    with pytest.raises(InputError, match="stray cell"):
         read(workbook(Data={**NUMBERS, "XFD1048576": 1}))
 
 

@@ -29,13 +29,22 @@ _SEPARATORS = "\t;,|"
 
 def delimited_rows(stream: BinaryIO, encoding: str | None) -> RawRows:
     notes: list[str] = []
+    count = _count_lines(stream)
     lines = _lines(stream, _checked(encoding) if encoding else _detect_encoding(stream, notes))
     head = list(itertools.islice(lines, _SAMPLE_LINES))
     if head and (declared := re.fullmatch(r'"?sep=([^\w\r\n"])"?\s*', head[0], re.IGNORECASE)):
         separator, head[0] = declared[1], "\n"
     else:
         separator = _detect_separator(head)
-    return RawRows(_rows(itertools.chain(head, lines), separator), separator, notes)
+    return RawRows(_rows(itertools.chain(head, lines), separator), separator, notes, count)
+
+
+def _count_lines(stream: BinaryIO) -> int:
+    count = 0
+    while block := stream.read(_BLOCK):
+        count += block.count(b"\n") or block.count(b"\r")
+    stream.seek(0)
+    return count
 
 
 def _checked(encoding: str) -> str:

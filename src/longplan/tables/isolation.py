@@ -20,6 +20,10 @@ Answer = TypeVar("Answer")
 
 _MOST_MEMORY = 2**31
 _MOST_SECONDS = 300
+_TOO_LARGE = (
+    "It is damaged, or too large to read (a stray cell far from the table can do that). "
+    "Save the table again, as CSV."
+)
 
 
 def isolated(task: Callable[[], Answer]) -> Answer:
@@ -35,10 +39,7 @@ def isolated(task: Callable[[], Answer]) -> Answer:
             check=True,
         )
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
-        raise UnreadableError(
-            "It is damaged, or too large to read (a stray cell far from the table can do that). "
-            "Save the table again, as CSV."
-        ) from None
+        raise UnreadableError(_TOO_LARGE) from None
     answer = pickle.loads(process.stdout)
     if isinstance(answer, Exception):
         raise answer
@@ -58,7 +59,9 @@ def _serve() -> None:
         answer = refusal
     except Exception as error:  # the libraries raise many kinds for a damaged file
         cause = str(error)[:100] or type(error).__name__
-        answer = UnreadableError(f"It could not be read ({cause}). {FORMATS}")
+        is_large = isinstance(error, MemoryError) or "limit exceeded" in cause
+        unread = f"It could not be read ({cause}). {FORMATS}"
+        answer = UnreadableError(_TOO_LARGE if is_large else unread)
     pickle.dump(answer, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from longplan.arrays import Flags
 from longplan.tables.builder import ColumnBuilder
 from longplan.tables.cells import Cell, fold, infer_decimal, parse, show, tidy
-from longplan.tables.limits import MOST_ROWS, MOST_TEXTS, UnreadableError, check_size
+from longplan.tables.limits import MOST_TEXTS, UnreadableError, check_size
 from longplan.tables.table import Table, counted, listing
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its raw values
@@ -29,11 +29,13 @@ class RawRows:
     rows: Iterator[Row]
     separator: str = ""
     notes: Sequence[str] = ()
+    lines: int = 0  # of a text file, counted beforehand so that too many are refused at once
 
 
 def filled_rows(raw: RawRows, decimal: str | None) -> tuple[list[Row], Iterator[Row], str | None]:
     """Return the first rows that are not blank, the others, and the decimal mark."""
-    rows = _without_blanks(raw.rows)
+    check_size(raw.lines - _HEADER_ROWS, 1)
+    rows = (row for row in raw.rows if _is_filled(row[1]))
     sample: list[Row] = []
     cells = 0
     for row in rows:
@@ -48,18 +50,15 @@ def filled_rows(raw: RawRows, decimal: str | None) -> tuple[list[Row], Iterator[
     return sample, rows, decimal or infer_decimal(values, raw.separator)
 
 
-def _without_blanks(rows: Iterator[Row]) -> Iterator[Row]:
-    for row in rows:
-        if row[0] > 2 * MOST_ROWS + _HEADER_ROWS:  # blank rows take time too
-            check_size(row[0], 1)
-        if row[1] and (row[1][0] not in ("", " ") or any(str(value).strip() for value in row[1])):
-            yield row
+def _is_filled(row: Sequence[Any]) -> bool:
+    return bool(row) and (row[0] not in ("", " ") or any(str(value).strip() for value in row))
 
 
 def build_table(raw: RawRows, decimal: str | None) -> Table:
     sample, rest, decimal = filled_rows(raw, decimal)
     place = _header_place([row for _, row in sample[:_HEADER_ROWS]])
     names = _names(sample[place][1], [row for _, row in sample[place + 1 :]])
+    check_size(raw.lines - sample[place][0], len(names))
     builders = [ColumnBuilder(decimal) for _ in names]
     rows = itertools.chain(sample[place + 1 :], rest)
     numbers, count = [], 0

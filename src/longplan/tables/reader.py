@@ -68,7 +68,9 @@ def _cells(source: Source, kind: Format, reading: Reading) -> Cells:
         body = [(i + 1, [column.cell(i) for column in table.columns]) for i in range(len(table))]
         return [(0, [*table.names]), *body]
     with opened(source) as stream:
-        sample, rest, decimal = filled_rows(_raw_rows(stream, kind, reading), None)
+        raw = _raw_rows(stream, kind, reading)
+        sample, rest, decimal = filled_rows(raw, None)
+        _check_grid_size((raw.lines - sample[0][0]) * len(sample[-1][1]))
         rows: Cells = []
         width = 0
         for number, row in itertools.chain(sample, rest):
