@@ -49,7 +49,8 @@ def diagnostics_figure(fit: "Fit") -> Figure:
     if len(names := _arm_names(analysis)) > 1:
         dots = figure.axes[0].lines[::2]
         entries = [(dot, style.label(name, 24)) for dot, name in zip(dots, names, strict=False)]
-        style.legend_below(figure, entries, 4)
+        title = fit.columns.get("arm") or fit.columns["exposure"]
+        style.legend_below(figure, entries, 4, style.label(title))
     return style.finish(figure)
 
 
@@ -77,9 +78,7 @@ def _means(analysis: "Analysis", axes: Axes) -> None:
         )
         axes.plot(time, observed, linestyle="", markersize=5, **style.series_style(code))
         axes.plot(time, fitted, color=style.COLOURS[code], marker="_" if len(time) == 1 else "")
-    axes.set(
-        title="Means: seen and fitted (lines)", ylabel=style.label(data.columns["outcome"], 28)
-    )
+    axes.set(title="Means: seen and fitted", ylabel=style.label(data.columns["outcome"], 28))
     _time_axis(analysis, axes)
 
 
@@ -100,14 +99,17 @@ def _dropout(fit: "Fit", axes: Axes) -> None:
 def _lags(fit: "Fit", axes: Axes) -> None:
     lags = [row["lag"] for row in fit.lags]
     seen = [row["correlation"] for row in fit.lags]
-    axes.plot(lags, seen, "o", color=style.INK, markersize=5, clip_on=False, label="seen")
+    axes.plot(lags, seen, "o", color=style.INK, markersize=5, clip_on=False)
     if fit.lags[0]["model"] is not None:
         model = [row["model"] for row in fit.lags]
-        axes.plot(lags, model, "_-", color=style.GUIDE, label=fit.structure, zorder=1.5)
-        axes.legend()
+        axes.plot(lags, model, "_-", color=style.GUIDE, zorder=1.5)
     axes.set_ylim(min(axes.get_ylim()[0], 0), 1)
     style.number_axis(axes.xaxis, whole=True)
-    axes.set(title="Correlation by lag", xlabel="visits apart", ylabel="correlation of residuals")
+    axes.set(
+        title="Correlation: seen and fitted",
+        xlabel="visits apart",
+        ylabel="correlation of residuals",
+    )
 
 
 def _spread(analysis: "Analysis", axes: Axes) -> None:
