@@ -81,3 +81,9 @@ def test_a_power_that_never_rises_is_an_error():
 def test_there_must_be_a_target():
     with pytest.raises(InputError, match="give the target power"):
         simulate(TRIAL, solve=True)
+
+
+def test_failed_fits_that_cap_the_power_are_named():
+    study = TRIAL | {"n": 8, "effect": None, "power": 0.8, "missing": {"intermittent": [0.85] * 3}}
+    with pytest.raises(InputError, match=r"does not clearly rise.* of the fits failed"):
+        simulate(study | {"analysis": {"model": "post", "test": "z"}}, 200, seed=1, solve=True)

@@ -62,7 +62,8 @@ def command(
     from longplan.simulation.progress import ProgressLine
 
     loaded = common.load_study(study, settings, n=n, effect=effect, power=power)
-    _check_csv(csv, [data, checkpoint], as_json=as_json, force=force)
+    _check_csv(csv, as_json=as_json, force=force)
+    _check_distinct({"--data": data, "--checkpoint": checkpoint, "--csv": csv, "--plot": plot})
     common.check_plot(plot, plot_kind, force=force)
     temporary = None
     if checkpoint is None and loaded.vary and csv not in (None, "-") and _is_plain_file(csv):
@@ -107,15 +108,20 @@ def command(
     common.write_plot(result, plot, plot_kind, force=force)  # last, so that no fault loses the run
 
 
-def _check_csv(csv: str | None, others: list[Path | None], *, as_json: bool, force: bool) -> None:
+def _check_csv(csv: str | None, *, as_json: bool, force: bool) -> None:
     if csv == "-" and as_json:
         raise InputError(
             "--csv", csv, "Standard output takes CSV or JSON. Name a file for the CSV."
         )
     if csv is not None and csv != "-":
         check_target(csv, overwrite=force, field="--csv")
-        if os.path.realpath(csv) in [os.path.realpath(path) for path in others if path]:
-            raise InputError("--csv", csv, "Another option writes that file. Name a different one.")
+
+
+def _check_distinct(outputs: dict[str, Path | str | None]) -> None:
+    writers: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is not None and (other := writers.setdefault(os.path.realpath(path), flag)) != flag:
+            raise InputError(flag, str(path), f"{other} writes that file. Name a different one.")
 
 
 def _is_plain_file(path: str | None) -> bool:

@@ -9,6 +9,7 @@ from longplan.simulation.tally import Tally, exact_interval
 from longplan.simulation.verdicts import confidence_level
 
 _SURE = 0.99  # a warning needs the interval at this level to exclude the expected value
+_SURE_OF_GAP = 0.999  # every result is set beside the formula's, so chance has many tries
 _NOTABLE_FAILURES = 0.01
 _NOTABLE_SINGULAR = 0.2
 _NOTABLE_POWER_GAP = 0.02
@@ -38,7 +39,7 @@ def cautions(
             f"{percent(tally.singular / tally.replicates, 0)} of the fits put a variance at 0 or a "
             "correlation at its limit. They are kept. Expect the same in the real trial."
         )
-    low, high = tally.interval(_SURE)
+    low, high = tally.interval(_SURE_OF_GAP)
     if formula_power is not None and not low <= formula_power <= high:
         gap = formula_power - tally.rate
         if abs(gap) > _NOTABLE_POWER_GAP:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _UNKNOWNS = {"n": "n", "effect": "effect", "cluster_size": "cluster size"}
 _OVER_LEVEL = " * The test does not hold its level, so its power is inflated."
 _MOST_ROWS = 200
+_MANY_RESULTS = 50
 
 
 def simulation_blocks(result: "Simulation") -> list[Block]:
@@ -49,9 +50,10 @@ def simulation_blocks(result: "Simulation") -> list[Block]:
 def _one_comparison(result: "Simulation") -> list[str]:
     if getattr(result.study.design, "arms", 2) <= 2:
         return []
+    arm, level = result.solution.comparison + 1, number(result.outline.hypothesis.alpha)
     return [
-        f"Power and type I error are of one comparison, treated arm {result.solution.comparison + 1}"
-        f" against control, at a level of {number(result.outline.hypothesis.alpha)}."
+        f"Power and type I error are of one comparison, treated arm {arm} against control, "
+        f"at a level of {level}."
     ]
 
 
@@ -174,6 +176,8 @@ def grid_blocks(grid: "SimulatedGrid") -> list[Block]:
     if any(row.outline.is_null for row in grid.rows):
         note += " Where the null hypothesis is true, the power is the type I error."
     note += _OVER_LEVEL * any(one.holds_level is False for row in grid.rows for one in row.analyses)
+    if grid.warnings and len(grid.rows) * len(first.analyses) >= _MANY_RESULTS:
+        note += " Among so many results, a stray warning can be due to chance."
     if len(grid.rows) > _MOST_ROWS:
         note += f" These are {_MOST_ROWS} of {len(grid.rows):,} rows. Use --csv."
     return [

@@ -133,5 +133,5 @@ class Runner:
     def _take(self, total: Tallies, results: list[Tallies]) -> Tallies:
         for tallies in results:
             total = add(total, tallies)
-            self.advance(tallies[0].replicates)
+        self.advance(sum(tallies[0].replicates for tallies in results))
         return total

@@ -14,6 +14,7 @@ from longplan.formula.solving import problem_of, solve_one
 from longplan.plan.counts import fixed_counts
 from longplan.simulation.curve import USUAL_RUNS, Point, find_crossing
 from longplan.simulation.measuring import Bench, EveryFitFailed, scenario_of
+from longplan.simulation.tally import Tally
 
 _MOST_RAISES = 20
 
@@ -96,15 +97,30 @@ def solve_by_simulation(formula: Solution, bench: Bench) -> tuple[Solution, Sear
         replicates += tally.replicates
         return Point(axis.reached(position), tally)
 
-    crossing = find_crossing(run, axis.start, target, tail_level(formula.hypothesis), axis.step)
+    try:
+        crossing = find_crossing(run, axis.start, target, tail_level(formula.hypothesis), axis.step)
+    except EveryFitFailed:
+        if not replicates:
+            raise
+        crossing = None  # the search strayed to an effect that no fit copes with
     bench.runner.expect(-bench.sims * max(USUAL_RUNS - len(bench.runs), 0))
     if crossing is None:
-        rates = [tallies[0].rate for tallies in bench.runs]
-        fix = (
-            f"The simulated power, from {percent(min(rates))} to {percent(max(rates))} over "
-            f"{len(rates)} runs, does not clearly rise through it. Raise sims or change it."
-        )
-        raise InputError("power", target, fix)
+        raise InputError("power", target, _why_not([run[0] for run in bench.runs], target))
     low, high = sorted((axis.value(crossing.low), axis.value(crossing.high)))
     search = Search(formula=formula, interval=(low, high), replicates=replicates)
     return axis.solution(crossing.position), search
+
+
+def _why_not(runs: list[Tally], target: float) -> str:
+    rates, total = [run.rate for run in runs], sum(runs, Tally())
+    failing = total.failed / total.replicates
+    remedy = "Raise sims, or change the target."
+    if failing > (1 - target) / 2:
+        remedy = (
+            f"{percent(failing, 0)} of the fits failed, and count as not rejecting: "
+            f"{total.failure()}. Give more units, or fit a simpler model."
+        )
+    return (
+        f"The simulated power, from {percent(min(rates))} to {percent(max(rates))} over "
+        f"{len(rates)} runs, does not clearly rise through it. {remedy}"
+    )

@@ -10,6 +10,7 @@ from longplan.formula.scenario import Scenario
 from longplan.plan.model import Method
 from longplan.simulation.continuous import Errors
 from longplan.simulation.contract import Analyser, Fits, Sample, SummaryPath
+from longplan.simulation.cost import microseconds
 from longplan.simulation.dataset import long_table, rows_of
 from longplan.simulation.experiment import Outline
 from longplan.simulation.own_analysis import Function, OwnAnalyser
@@ -36,7 +37,9 @@ class Trial:
             hypothesis=scenario.hypothesis,
             truth=scenario.effect if len(scenario.contrast) == 1 else math.nan,
             is_null=scenario.effect == _null_effect(scenario),
-            microseconds=5_000 if functions else _cost(scenario, subjects.cells if subjects else 0),
+            microseconds=5_000
+            if functions
+            else microseconds(scenario, subjects.cells if subjects else 0),
             is_own=bool(functions),
             notes=subjects.notes if subjects else (),
             warnings=subjects.warnings if subjects else (),
@@ -155,38 +158,3 @@ def _null_effect(scenario: Scenario) -> float:
     """Return the margin, or the equivalence limit nearest the effect."""
     limits = scenario.hypothesis.equivalence or (scenario.hypothesis.margin,)
     return min(limits, key=lambda limit: abs(limit - scenario.effect))
-
-
-def _cost(scenario: Scenario, cells: int) -> float:
-    """Return a replicate's microseconds, to within a few times. No cells: summaries are drawn."""
-    plan = scenario.plan
-    sequences, visits, effects = plan.design.shape
-    patterns = visits if plan.missingness.dropout.any() else 1
-    if plan.missingness.intermittent.any():
-        patterns = min(2**visits, int(scenario.counts.max()))
-    groups = sequences * patterns if plan.clusters is None else int(scenario.counts.sum())
-    total = 0.01 * cells
-    for method in plan.methods:
-        if method.model != "mixed":
-            is_corrected = method.model == "gee" and method.correction != "none"
-            total += cells * (0.02 if plan.family == "normal" else 0.1) * (1 + 3 * is_corrected)
-        elif plan.family != "normal":
-            total += cells * (2 if plan.clusters is None else 10) * _fits(method)
-        else:
-            likelihood = 3 + 0.005 * groups * visits**2 * (visits + effects)
-            total += likelihood * _effort(method) * _fits(method)
-    return total + 1
-
-
-def _effort(method: Method) -> int:
-    """Return the cost of fitting a normal mixed model, over that of subjects' random effects."""
-    structure = method.structure
-    assert structure is not None
-    if structure.cluster or structure.stratum:
-        return 40
-    is_plain = structure.subject in ("random", "exchangeable")
-    return 1 if is_plain and not (structure.heteroscedastic or structure.by_arm) else 10
-
-
-def _fits(method: Method) -> int:
-    return 1 + method.resamples if method.test == "bootstrap" else 1

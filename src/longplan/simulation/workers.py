@@ -114,6 +114,10 @@ def _connected(scheduler: object) -> Iterator[Any]:
         if isinstance(scheduler, distributed.Client):
             client = scheduler
         elif isinstance(scheduler, str) and scheduler.strip():
+            # A lost connection is reported below, so Dask need not log its traceback too.
+            logger = logging.getLogger("distributed.client")
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
             try:
                 opened = distributed.Client(
                     scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
