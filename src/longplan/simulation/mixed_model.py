@@ -103,8 +103,9 @@ class MixedModel:
         failed = np.isnan(observed)
         points = np.where(failed[:, None], self._start, estimates.points[fitting.NULL])
         naturals = [natural_at(self._kinds, point) for point in points]
+        entries = np.array([entries_at(self._terms, self._entries, each) for each in naturals])
         null = Population(
-            entries=np.array([entries_at(self._terms, self._entries, each) for each in naturals]),
+            entries=_of_differences(entries, len(self._times)) if self._within else entries,
             means=np.zeros((len(self._frame.mapping), len(self._times))),
             coefficients=np.zeros(data.values.shape[1] - 1),
         )
@@ -138,6 +139,16 @@ def _add_tables(tables: Tables, plan: Plan, frame: Frame) -> Layout:
                 "stratum", points, visits[None], second_arm=second_arm
             )
     return Layout(frame.first_unit, shared)
+
+
+def _of_differences(tables: Floats, visits: int) -> Floats:
+    """Return the covariance tables (R, entries) of the outcomes less the first visit's.
+
+    A fit within subjects estimates only these; its own table need not be positive definite.
+    """
+    row, column = np.tril_indices(visits)
+    with_first = tables[:, column == 0]
+    return np.ascontiguousarray(tables - with_first[:, row] - with_first[:, column] + tables[:, :1])
 
 
 def _ratio(estimates: fitting.Estimates) -> Floats:

@@ -64,7 +64,7 @@ def general_likelihood(
     sequences, length, columns = mapping.shape
     sizes = data.groups[: data.first_group[-1], SIZE]
     squares = np.append(0, np.cumsum(sizes**2))[data.first_group]
-    side = max(length, columns, sizes.max(initial=0) + 1)
+    side = max(length, columns, sizes.max(initial=0))
     return General(
         data=data,
         terms=terms,
@@ -131,7 +131,8 @@ def _invert_groups(
 ) -> tuple[float, float, int]:
     """Write each group's precision P; return Σ n log |Σ|, Σ tr(P scatter) and the observations.
 
-    Within subjects, P is D' inv(D Σ D') D = P - P 1 1' P / 1' P 1, and |D Σ D'| = |Σ| 1' P 1.
+    Within subjects, P is D' inv(D Σ D') D, where D takes the first visit from the others. Only
+    D Σ D' need then be positive definite.
     """
     logarithm, scatter, observations = 0.0, 0.0, 0
     for group in range(len(groups)):
@@ -141,10 +142,12 @@ def _invert_groups(
             start = groups[group, TABLE] + visits[a, POSITION] * (visits[a, POSITION] + 1) // 2
             for b in range(a + 1):
                 matrix[a, b] = entries[start + visits[b, POSITION]]
+        if within:
+            _difference(matrix, size)
         logarithm += count * invert(matrix, size)
         observations += count * (size - within)
         if within:
-            logarithm += count * _remove_level(matrix, size)
+            _undo_difference(matrix, size)
         square = groups[group, FIRST_SQUARE]
         inverse, spread = inverses[square - groups[0, FIRST_SQUARE] :], data.scatter[square:]
         for a in range(size):
@@ -155,17 +158,25 @@ def _invert_groups(
 
 
 @inner_kernel
-def _remove_level(matrix: Floats, size: int) -> float:
-    sums, total = matrix[size], 0.0
-    for a in range(size):
-        sums[a] = 0.0
-        for b in range(size):
-            sums[a] += matrix[a, b]
-        total += sums[a]
-    for a in range(size):
-        for b in range(size):
-            matrix[a, b] -= sums[a] * (sums[b] / total)
-    return math.log(total)
+def _difference(matrix: Floats, size: int) -> None:
+    """Turn the lower triangle of Σ into that of [[1, 0], [0, D Σ D']]."""
+    for a in range(size - 1, 0, -1):
+        for b in range(1, a + 1):
+            matrix[a, b] += matrix[0, 0] - matrix[a, 0] - matrix[b, 0]
+        matrix[a, 0] = 0.0
+    matrix[0, 0] = 1.0
+
+
+@inner_kernel
+def _undo_difference(matrix: Floats, size: int) -> None:
+    """Turn [[1, 0], [0, A]] into D' A D."""
+    matrix[0, 0] = 0.0
+    for a in range(1, size):
+        total = 0.0
+        for b in range(1, size):
+            total += matrix[a, b]
+        matrix[a, 0] = matrix[0, a] = -total
+        matrix[0, 0] += total
 
 
 @inner_kernel

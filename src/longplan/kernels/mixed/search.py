@@ -98,13 +98,15 @@ def whiten(matrix: Floats, scale: Floats, size: int, drop: bool) -> int:
     """Overwrite the lower triangle of A with U, where inv(A) = U'U; return the flat directions.
 
     A direction is flat if its pivot is a negligible part of `scale`. It is dropped, or else
-    given a little curvature. A is first made symmetric.
+    given a little curvature. A is first made symmetric. A_ij is a difference of the jth derivative,
+    whose rounding error grows with its `scale`, so A_ij and A_ji are weighted against that.
     """
     flat = 0
     for i in range(size):
         pivot = matrix[i, i]
         for j in range(i):
-            total = 0.5 * (matrix[i, j] + matrix[j, i])
+            share = (scale[i] + 1.0) / (scale[i] + scale[j] + 2.0)
+            total = share * matrix[i, j] + (1.0 - share) * matrix[j, i]
             for k in range(j):
                 total -= matrix[i, k] * matrix[k, j]
             matrix[i, j] = matrix[j, i] = total * matrix[j, j]  # L, and L' above the diagonal

@@ -3,6 +3,9 @@
 The first r of the L columns of M = W' inv(V) W multiply effects with covariance C, which may be
 singular. Write A for the leading r × r corner of M. By Woodbury's identity, the cross-products
 under V + U C U' have the first r rows N = inv(I + A C) M[:r], and log |V| grows by log |I + A C|.
+
+Both triangles of a symmetric result are computed and used. In a large cluster their rounding
+errors are large, and cancel only together.
 """
 
 import math
@@ -35,7 +38,8 @@ def absorb(products: Floats, table: Floats, gain: Floats, work: Floats) -> float
                 products[j, i] -= total * products[k, i]
     for i in range(shared):
         for j in range(i, length):
-            products[i, j] = products[j, i] = gain[i, j]
+            mirrored = gain[j, i] if j < shared else gain[i, j]
+            products[i, j] = products[j, i] = 0.5 * (gain[i, j] + mirrored)
     return logarithm
 
 
@@ -60,12 +64,12 @@ def release(
             for k in range(length):
                 total += gain[i, k] * outer[j, k]
             pulled[j, i] = total
-        for j in range(i + 1):
+        for j in range(shared):
             total = gain[j, i]
             for k in range(length):
                 total -= pulled[k, i] * gain[j, k]
-            slope[i, j] = slope[j, i] = total
-            adjoints[i * (i + 1) // 2 + j] += total if i == j else 2.0 * total
+            slope[i, j] = total
+            adjoints[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] += total
     for i in range(shared):
         for j in range(length):
             total = 0.0
