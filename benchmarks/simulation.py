@@ -1,9 +1,10 @@
 """Times simulation beside its peers, and prints the tables of docs/performance.md.
 
-    python benchmarks/simulation.py --mcpower PYTHON
+    python benchmarks/simulation.py --mcpower PYTHON [ROW ...]
 
 It needs R with lme4, lmerTest, geepack and nlme, and a Python that has mcpower. A peer that is
 missing is reported as such. The exit code is 1 if a target is missed or could not be measured.
+Run it on an idle machine: threads and whole processes are timed by the clock on the wall.
 """
 
 import argparse
@@ -16,6 +17,8 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import tomli_w
@@ -33,6 +36,8 @@ PEERS = {  # study: the peer, and how many times faster we mean to be
     "gee": ("geepack", 400),
     "mmrm": ("nlme", 5_000),
 }
+COMMAND = Path(sys.executable).with_name("longplan")
+IMPORT = [sys.executable, "-c", "import scipy.optimize"]
 PEER_SECONDS = 3
 REPEATS = 3
 
@@ -120,10 +125,9 @@ def run(command: list, **variables: str) -> subprocess.CompletedProcess:
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 
 
-def against_peers(mcpower: str | None) -> Iterator[Row]:
-    for name, (peer, target) in PEERS.items():
-        (ours,) = per_replicate(STUDIES[name])
-        yield Row(f"`{name}`, {peer}", peer_seconds(name, mcpower), ours, target, at_least=True)
+def against_peer(name: str, mcpower: str | None) -> Iterator[Row]:
+    (peer, target), (ours,) = PEERS[name], per_replicate(STUDIES[name])
+    yield Row(f"`{name}`, {peer}", peer_seconds(name, mcpower), ours, target, at_least=True)
 
 
 def peak_bytes(task: Callable[[], object]) -> int:
@@ -134,52 +138,67 @@ def peak_bytes(task: Callable[[], object]) -> int:
     return peak
 
 
-def scaling() -> Iterator[Row]:
+def large_trials() -> Iterator[Row]:
     for name in ("slope-dropout", "mmrm"):
         times = per_replicate(*(STUDIES[name] | {"n": n} for n in (100_000, 1_000)))
         yield Row(f"`{name}` at n = 100,000 over n = 1,000", *times, 1.5)
+
+
+def subject_path() -> Iterator[Row]:
     times = per_replicate(*(BY_SUBJECT | {"n": n} for n in (10_000, 1_000)))
     yield Row("Subject by subject, n = 10,000 over n = 1,000", *times, 11)
     peaks = [peak_bytes(simulating(BY_SUBJECT, sims)) for sims in (20_000, 2_000)]
     yield Row("Its peak memory, 20,000 replicates over 2,000", *peaks, 1.1, unit="B")
+
+
+def two_threads() -> Iterator[Row]:
     for name in ("intercept-lrt", "mmrm"):
         sims = sims_lasting(STUDIES[name], 1)
         tasks = [simulating(STUDIES[name], sims, threads) for threads in (1, 2)]
         times = fastest(*tasks, clock=time.perf_counter)
         yield Row(f"`{name}`, one thread over two", *times, 1.7, at_least=True)
+
+
+def bootstrap() -> Iterator[Row]:
+    """The plain replicates are part of a long run, so that its set-up does not flatter us."""
     simulating(BOOTSTRAP, 2)()
-    plain = 1_000 * per_replicate(STUDIES["intercept-lrt"])[0]
-    yield Row(
-        "Bootstrap, 1,000 × 200, over 1,000 plain",
-        *fastest(simulating(BOOTSTRAP, 1_000)),
-        plain,
-        250,
+    resampled, plain = fastest(
+        simulating(BOOTSTRAP, 1_000), simulating(STUDIES["intercept-lrt"], 200_000)
     )
+    yield Row("Bootstrap, 1,000 × 200, over 1,000 plain", resampled, plain / 200, 250)
 
 
-def whole_processes() -> Iterator[Row]:
-    command = Path(sys.executable).with_name("longplan")
+def study_file(folder: str, name: str) -> Path:
+    file = Path(folder, f"{name}.toml")
+    file.write_text(tomli_w.dumps(STUDIES[name]), encoding="utf-8")
+    return file
+
+
+def commands() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        files = {name: Path(folder, f"{name}.toml") for name in ("slope-dropout", "mmrm")}
-        for name, file in files.items():
-            file.write_text(tomli_w.dumps(STUDIES[name]), encoding="utf-8")
+        file = study_file(folder, "slope-dropout")
+        tasks = [
+            partial(run, IMPORT),
+            *(partial(run, [COMMAND, job, file]) for job in ("solve", "simulate")),
+        ]
+        importing, solving, simulated = fastest(*tasks, clock=time.perf_counter, repeats=6)
+    yield Row("`longplan solve`", solving, importing, 1.5)
+    yield Row("`longplan simulate`, 1,000 replicates", simulated, importing, 3)
 
-        def simulate(name: str) -> Callable[[], object]:
-            cache = str(Path(folder, name))  # empty at first, as after installing
-            return lambda: run([command, "simulate", files[name]], NUMBA_CACHE_DIR=cache)
 
-        firsts = {name: seconds(simulate(name), time.perf_counter) for name in files}
-        importing, solving, simulated = fastest(
-            lambda: run([sys.executable, "-c", "import scipy.optimize"]),
-            lambda: run([command, "solve", files["slope-dropout"]]),
-            simulate("slope-dropout"),
-            clock=time.perf_counter,
-            repeats=5,
-        )
-    yield Row("`longplan solve` over `import scipy.optimize`", solving, importing, 1.5)
-    yield Row("`longplan simulate` over that import", simulated, importing, 3)
-    for name, first in firsts.items():
-        yield Row(f"The first `simulate` of `{name}` over that import", first, importing, 30)
+def first_runs() -> Iterator[Row]:
+    """One study for each of the two likelihoods, with an empty cache as after installing."""
+    for name in ("slope-dropout", "mmrm"):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [COMMAND, "simulate", study_file(folder, name)]
+            task = partial(run, command, NUMBA_CACHE_DIR=folder)
+            start = time.perf_counter()
+            said, first = task().stderr, time.perf_counter() - start
+            kernels = len(list(Path(folder).rglob("*.nbc")))
+            if "Compiling" not in said or "Compiling" in task().stderr:
+                sys.exit("The first run, and only the first, should say that it is compiling.")
+        (importing,) = fastest(partial(run, IMPORT), clock=time.perf_counter)
+        yield Row(f"The first `simulate` of `{name}` ({kernels} kernels)", first, importing, 30)
 
 
 def machine() -> str:
@@ -187,27 +206,44 @@ def machine() -> str:
     lines = details.read_text().splitlines() if details.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    software = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{processor}, {os.cpu_count()} cores, {software}"
+
+
+def tables(mcpower: str | None) -> dict[str, dict[str, Iterator[Row]]]:
+    """Return each table's heading, and its rows by name. A row is measured when it is read."""
+    return {
+        "Study and peer | Peer | longplan": {name: against_peer(name, mcpower) for name in PEERS},
+        "Comparison | First | Second": {
+            "large": large_trials(),
+            "subjects": subject_path(),
+            "threads": two_threads(),
+            "bootstrap": bootstrap(),
+        },
+        "Whole process | It | `import scipy.optimize`": {
+            "commands": commands(),
+            "first": first_runs(),
+        },
+    }
 
 
 def main() -> int:
+    names = [name for table in tables(None).values() for name in table]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"default: {', '.join(names)}")
     parser.add_argument("--mcpower", metavar="PYTHON", help="a Python that has mcpower")
-    parser.add_argument("--only", choices=["peers", "scaling", "processes"])
     options = parser.parse_args()
-    tables = {
-        "peers": ("Study and peer | Peer | longplan", against_peers(options.mcpower)),
-        "scaling": ("Comparison | First | Second", scaling()),
-        "processes": ("Whole process | Command | Import", whole_processes()),
-    }
+    if unknown := set(options.rows) - set(names):
+        parser.error(f"there is no row {min(unknown)}; choose from {', '.join(names)}")
     print(machine())
     met = True
-    for name, (heading, rows) in tables.items():
-        if options.only in (None, name):
+    for heading, table in tables(options.mcpower).items():
+        chosen = [rows for name, rows in table.items() if name in (options.rows or names)]
+        if chosen:
             print(f"\n| {heading} | Ratio | Target | Met |\n|---|--:|--:|--:|--:|---|")
-            for row in rows:
-                print(row, flush=True)
-                met &= row.met
+        for row in chain.from_iterable(chosen):
+            print(row, flush=True)
+            met &= row.met
     return 0 if met else 1
 
 
