@@ -26,7 +26,7 @@ _DESCRIPTION = (
 
 
 def create_app() -> FastAPI:
-    quick, heavy = Lane(limits.QUICK_SECONDS), Lane(limits.HEAVY_SECONDS)
+    quick, heavy = Lane(limits.QUICK_SECONDS, tasks.warm_up), Lane(limits.HEAVY_SECONDS)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Lane]]:
@@ -62,7 +62,7 @@ async def _index() -> FileResponse:
 
 
 async def _bad_request(_: Request, error: RequestValidationError) -> JSONResponse:
-    return JSONResponse(refusals.of_request(error), 422)
+    return JSONResponse(refusals.of_request(error.errors()[0]), 422)
 
 
 async def _refused(_: Request, error: HTTPException) -> JSONResponse:

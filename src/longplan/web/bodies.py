@@ -19,7 +19,7 @@ StudyTree = Annotated[dict[str, Any], PlainValidator(_table, json_schema_input_t
 Seed = Annotated[
     int | None, Field(ge=0, lt=2**128, description="Default: a new one, which the result shows.")
 ]
-Span = Annotated[tuple[int, int] | None, Field(description="The least and the most to try.")]
+Span = Annotated[list[int] | None, Field(description="The least and the most to try.")]
 
 
 class StudyBody(BaseModel):

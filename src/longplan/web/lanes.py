@@ -1,5 +1,6 @@
 """Queues of work for other processes, which can be stopped whatever they are doing."""
 
+import math
 import multiprocessing
 import queue
 import threading
@@ -13,7 +14,7 @@ from longplan.web.refusals import refusal
 from longplan.web.worker import Event, Task, work
 
 _POLL_SECONDS = 0.05
-_GRACE_SECONDS = 3.0  # for a cancelled task to end by itself, which keeps its worker warm
+_GRACE_SECONDS = 5.0  # for a cancelled task to end by itself, which keeps its worker warm
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,14 @@ class _Worker:
 
 
 class Lane:
-    """A few worker processes, started as needed, and a short queue before them."""
+    """A few worker processes, started as needed, and a short queue before them.
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+    A new worker first runs `prepare`, which is never cancelled. On a slow computer, typing would
+    otherwise kill each worker before it had finished starting.
+    """
+
+    def __init__(self, seconds: float, prepare: Task | None = None) -> None:
+        self._seconds, self._prepare = seconds, prepare
         self._threads = ThreadPoolExecutor(limits.WORKERS)
         self._places = threading.Semaphore(limits.WORKERS + limits.WAITING)
         self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
@@ -70,8 +75,11 @@ class Lane:
         worker, is_reusable = None, False
         try:
             if not job.cancel.is_set():
-                worker = self._take_worker()
-                is_reusable = self._follow(job, worker)
+                if (worker := self._idle_worker()) is None:
+                    worker = _Worker()
+                    if self._prepare:
+                        self._follow(Job(self._prepare, lambda _: None), worker, math.inf)
+                is_reusable = self._follow(job, worker, self._seconds)
         except (EOFError, OSError):
             job.fail(500, "The calculation stopped unexpectedly, perhaps for lack of memory.")
         finally:
@@ -82,17 +90,17 @@ class Lane:
             self._places.release()
             job.deliver(None)
 
-    def _take_worker(self) -> _Worker:
+    def _idle_worker(self) -> _Worker | None:
         try:
             worker = self._idle.get_nowait()
         except queue.Empty:
-            return _Worker()
-        return worker if worker.is_alive() else _Worker()
+            return None
+        return worker if worker.is_alive() else None
 
-    def _follow(self, job: Job, worker: _Worker) -> bool:
+    def _follow(self, job: Job, worker: _Worker, seconds: float) -> bool:
         """Pass a task's events on, and say whether it came to an end by itself."""
         worker.pipe.send(job.task)
-        deadline, is_told = time.monotonic() + self._seconds, False
+        deadline, is_told = time.monotonic() + seconds, False
         while time.monotonic() < deadline:
             if self._closed:
                 job.fail(503, "longplan was stopped. Start it again with `longplan serve`.")
@@ -106,7 +114,7 @@ class Lane:
                 job.deliver(event)
         job.fail(
             422,
-            f"It takes longer than the page's limit of {self._seconds:g} seconds. "
+            f"It takes longer than the page's limit of {seconds:g} seconds. "
             "Ask for less, or save the study and use the command.",
         )
         return False

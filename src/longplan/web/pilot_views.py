@@ -39,8 +39,12 @@ def _portable(result: Fit, upload: Upload, options: dict[str, Any]) -> View | No
     adjusted for baseline would count the baseline twice in a design that measures it.
     """
     is_repeated = result.family == "normal" and result.observations > result.subjects
-    plain = {"covariance": "exchangeable" if is_repeated else None, "baseline": "none"}
-    plain |= {"formula": None, "outcome": result.columns["outcome"]}
+    plain: dict[str, Any] = {
+        "formula": None,
+        "outcome": result.columns["outcome"],
+        "baseline": "none",
+        "covariance": "exchangeable" if is_repeated else None,
+    }
     try:
         study = fit(upload, **(options | plain)).to_study()
     except InputError:

@@ -1,6 +1,7 @@
 """Every way a request can fail, in one form."""
 
-from fastapi.exceptions import RequestValidationError
+from collections.abc import Mapping
+from typing import Any
 
 from longplan.errors import InputError
 
@@ -20,9 +21,8 @@ def of_input(error: InputError) -> Refusal:
     return {"field": error.field, "fix": error.fix, "message": str(error)}
 
 
-def of_request(error: RequestValidationError) -> Refusal:
-    """Describe the first fault in the keys around a study."""
-    fault = error.errors()[0]
+def of_request(fault: Mapping[str, Any]) -> Refusal:
+    """Describe a fault that pydantic found in the keys around a study."""
     names = [part for part in fault["loc"][1:] if isinstance(part, str)]
     if not names:
         return refusal("request", "Send a JSON object, with Content-Type: application/json.")

@@ -47,11 +47,18 @@ def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
     from longplan.present.paragraph import sample_size_paragraph
     from longplan.search.optimize import choices
 
-    facts = next(block for block in describe.headline(result) if isinstance(block, Facts))
+    headline = describe.headline(result)
+    facts = next(block.items for block in headline if isinstance(block, Facts))
+    lesser = {"Standard error", "Test", *["n in total"] * (result.solved_for == "n")}
+    detail: list[Block] = [
+        Heading("In detail"),
+        Facts([fact for fact in facts if fact[0] in lesser]),
+    ]
+    rest = result._blocks()[len(headline) : -2 if result.warnings else None]
     yield {
         "headline": _headline(result),
-        "facts": plain_blocks([facts]),
-        "assumptions": plain_blocks(describe.assumptions(result.study)[1:]),
+        "facts": plain_blocks([Facts([fact for fact in facts if fact[0] not in lesser])]),
+        "assumptions": plain_blocks(detail + rest),
         "axes": curves_of(result),
         "warnings": result.warnings,
         "searches": choices(result.study),

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from longplan.errors import InputError
-from longplan.web import limits
+from longplan.web import limits, refusals
 
 Event = dict[str, Any]
 
@@ -86,8 +86,6 @@ def _listen(pipe: Pipe, tasks: "queue.SimpleQueue[tuple[Task, Channel]]") -> Non
 
 
 def _run(task: Task, channel: Channel) -> None:
-    from longplan.web import refusals
-
     try:
         task(channel)
     except CancelledError:

@@ -4,7 +4,7 @@
 // that does not parse is kept in the study as it was typed, and so every codec shows text.
 
 const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
-const COMMA = "Write a decimal with a point, as in 0.5, and thousands without a comma.";
+const COMMA = "Write a decimal with a point, as in 0.5, and thousands without a comma or a space.";
 
 const tidy = (value, digits) => String(Number(value.toPrecision(digits)));
 const isNumber = (value) => typeof value === "number";
@@ -42,7 +42,9 @@ function items(text) {
   if (/\d,\d/.test(plain) && /[\s;]/.test(plain)) {
     throw new Error("Put a space after each comma in a list, and write decimals with a point.");
   }
-  return plain.split(/[\s,;]+/).filter(Boolean);
+  const found = plain.split(/[\s,;]+/).filter(Boolean);
+  if (!found.length) throw new Error("Type a number.");
+  return found;
 }
 
 export const list = (item = number) => ({
@@ -56,13 +58,24 @@ export const list = (item = number) => ({
 export const oneOrList = (item = number) => ({
   unit: item.unit,
   parse(text) {
-    if (/^\s*[-+]?\d*,\d+\s*%?\s*$/.test(text)) throw new Error(COMMA);
+    if (/^\s*[-+]?\d*(,\d+\s*%?|([ ,]\d{3})+(\.\d*)?)\s*$/.test(text)) throw new Error(COMMA);
     const values = list(item).parse(text);
     return values.length === 1 ? values[0] : values;
   },
   format: (value) => list(item).format([value].flat()),
   fits: (value) => item.fits(value) || isList(value, item.fits),
 });
+
+/** One number, or two: the control's and the treated's. */
+export const oneOrByArm = {
+  parse(text) {
+    const values = oneOrList().parse(text);
+    if (values.length > 2) throw new Error("Type one number, or two: control, then treated.");
+    return isNumber(values) ? values : { control: values[0], treated: values[1] };
+  },
+  format: (value) => (isNumber(value) ? String(value) : `${value.control}, ${value.treated}`),
+  fits: (value) => isNumber(value) || (isNumber(value.control) && isNumber(value.treated) && Object.keys(value).length === 2),
+};
 
 /** A line for each row. A dash is a cell that is not measured. */
 export const rows = {

@@ -24,26 +24,25 @@ export function editField(field, value) {
 function commit(edited, chosen) {
   const before = store.study;
   const modes = withinReach(edited, chosen);
-  const context = (study) => contextOf({ study, modes, answer: store.answer }, before);
-  const keyed = (fields) => fields.filter((field) => field.key);
-  const had = keyed(applying(contextOf(store)));
+  const keyed = (context) => applying(context).filter((field) => field.key);
+  const held = new Map(keyed(contextOf(store)).map((field) => [field, get(before, field.key)]));
   let study = edited;
 
-  const handled = new Set();
-  const next = (fields) => fields.find((field) => !handled.has(field) && handled.add(field));
-  const leaving = () => {
-    const kept = new Set(applying(context(study)));
-    return had.filter((field) => !kept.has(field));
-  };
-  for (let field; (field = next(leaving())); ) {
-    const value = get(before, field.key);
-    setAside.set(field, value);
-    if (get(study, field.key) === value) study = set(study, field.key, undefined);
-  }
-  const arriving = () => keyed(applying(context(study))).filter((field) => !had.includes(field));
-  for (let field; (field = next(arriving())); ) {
-    const value = setAside.get(field) ?? resolve(field.start, context(study));
-    if (get(study, field.key) === undefined) study = set(study, field.key, value);
+  // One field at a time, since each can decide whether others apply.
+  for (let step = 0; step < FIELDS.length; step++) {
+    const context = contextOf({ study, modes, answer: store.answer }, before);
+    const wanted = keyed(context);
+    const leaving = [...held.keys()].find((field) => !wanted.includes(field));
+    const arriving = wanted.find((field) => !held.has(field));
+    if (leaving) {
+      const value = held.get(leaving);
+      held.delete(leaving);
+      setAside.set(leaving, value);
+      if (get(study, leaving.key) === value) study = set(study, leaving.key, undefined);
+    } else if (arriving) {
+      held.set(arriving, get(study, arriving.key) ?? setAside.get(arriving) ?? resolve(arriving.start, context));
+      study = set(study, arriving.key, held.get(arriving));
+    } else break;
   }
 
   Object.assign(store, { study, modes });

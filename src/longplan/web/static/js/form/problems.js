@@ -36,7 +36,7 @@ export function culprit(problem, controls) {
 export function wording(problem, control) {
   const { codec } = control.field;
   const isOwn = problem.field === control.key || control.key.startsWith(`${problem.field}.`);
-  if (codec && isOwn && control.isEmpty() && /^(Give|Add|This key|Describe|List the visits)/.test(problem.fix)) return EMPTY;
+  if (codec && isOwn && control.isEmpty() && /^(Give|Add|This key|Describe|List the visits|A weight for|Rows of weights)/.test(problem.fix)) return EMPTY;
   if (codec?.unit === "%" && /^Give a (share|risk) (above|from) 0/.test(problem.fix)) {
     return "Give a percentage between 0 and 100.";
   }
@@ -45,5 +45,8 @@ export function wording(problem, control) {
   return (place ? `${noun} ${Number(place[1]) + 1}: ` : "") + forThePage(problem.fix);
 }
 
-export const forThePage = (text) => text.replace(/(see |Run )?`longplan simulate`/g, (_, verb) =>
-  ({ "see ": "see the Simulate tab", "Run ": "Use the Simulate tab" })[verb] ?? "a simulation");
+export const forThePage = (text) =>
+  text
+    .replaceAll("Run `longplan simulate`", "Use the Simulate tab")
+    .replaceAll("`longplan simulate`", "the Simulate tab")
+    .replaceAll("`longplan sensitivity`", "the report’s sensitivity analysis");

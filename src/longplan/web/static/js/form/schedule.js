@@ -86,7 +86,7 @@ export function scheduleEditor(_field, _edit, attributes) {
     const isDrawn = rows && rows.flat().length <= MOST_CELLS;
     const hadFocus = grid.contains(document.activeElement);
     const instead = rows ? "There are too many cells to show here." : "The cells appear when the design is complete.";
-    show(note, isDrawn ? "Click a cell to change it. Rows are sequences, and columns are periods." : instead);
+    show(note, isDrawn ? "Sequences by periods. Click a cell to change it." : instead);
     resizers.forEach((each) => (each.disabled = !rows));
     show(grid, isDrawn && [
       h("thead", {}, h("tr", {}, h("td"), rows[0].map((_, period) => h("th", { scope: "col" }, period + 1)))),

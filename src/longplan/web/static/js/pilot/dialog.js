@@ -67,11 +67,15 @@ export function openPilot(dropped) {
     show(outcome, failure && h("p", { class: "failure" }, failure), view.blocks && renderFit(result, view));
   }
 
-  function renderFit({ subjects, observations, left_out: leftOut, warnings }, view) {
-    const unused = Object.values(leftOut).reduce((sum, count) => sum + count, 0);
+  function renderFit({ subjects, observations, left_out: leftOut, dropout: arms, notes, warnings }, view) {
+    const remarks = [
+      arms.length > 1 && `The control arm is “${arms[0].arm}”.`,
+      ...Object.entries(leftOut).map(([why, count]) => `Rows left out: ${count.toLocaleString("en")} (${why}).`),
+      ...notes,
+    ];
     return [
       h("h3", {}, `${subjects.toLocaleString("en")} subjects, ${observations.toLocaleString("en")} measurements`),
-      unused > 0 && h("p", { class: "muted" }, `Left out: ${Object.entries(leftOut).map(([why, count]) => `${count} (${why})`).join(", ")}.`),
+      h("ul", { class: "bullets muted" }, remarks.filter(Boolean).map((text) => h("li", {}, text))),
       renderWarnings(warnings),
       view.study && h("div", { class: "ways" }, likePilot(view), store.study && intoMine(view.portable)),
       h("details", { class: "more" }, h("summary", {}, "The fit in full"), renderBlocks(view.blocks)),

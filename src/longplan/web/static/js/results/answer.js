@@ -18,7 +18,7 @@ const PARTS = {
   table: renderBlocks,
   grid: (plot) => renderPlot(plot, "The table’s answers, as a plot"),
   diagram: (plot) => [h("h2", {}, "Design"), renderPlot(plot, "The design: who is treated and measured when")],
-  assumptions: (blocks) => [h("h2", {}, "Assumptions"), renderBlocks(blocks)],
+  assumptions: renderBlocks,
 };
 
 let timer, controller;

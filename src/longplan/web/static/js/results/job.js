@@ -2,10 +2,18 @@
 // study stops the work and removes the output, which no longer describes it.
 
 import { Problem, post } from "../api.js";
-import { button, h, show } from "../dom.js";
+import { button, byId, h, show } from "../dom.js";
 import { fault } from "../form/codecs.js";
 import { typingProblems } from "../form/problems.js";
 import { on, store } from "../study/store.js";
+
+/** Scroll the results' own column where it has one, which leaves the form where it is. */
+function bringIntoView(output) {
+  const { top, bottom } = output.getBoundingClientRect();
+  const column = byId("results");
+  const scroller = column.scrollHeight > column.clientHeight ? column : window;
+  scroller.scrollBy(0, Math.max(Math.min(top - 160, bottom - innerHeight + 24), 0));
+}
 
 /**
  * `options` maps the request's keys to their controls, and `request()` gives any others.
@@ -73,6 +81,7 @@ export function createJob({ path, action, busy, options = {}, request = () => ({
       await post(path, body, { signal, onEvent });
       if (!Object.keys(view).length) show(output, present(result, view));
       show(message, h("span", { class: "unseen" }, "Done."));
+      if (document.activeElement === cancel) bringIntoView(output);
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof Problem)) throw error;

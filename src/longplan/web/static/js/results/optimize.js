@@ -1,4 +1,4 @@
-// The Optimise tab.
+// The Optimize tab.
 
 import { arrange, button, byId, h } from "../dom.js";
 import { list, number } from "../form/codecs.js";
@@ -24,8 +24,15 @@ function present({ best }, { blocks, plot }) {
     open(best, store.source);
     toast("The study now has that design.", { action: UNDO });
   }
-  const [heading, ...rest] = renderBlocks(blocks);
-  return [h("header", {}, heading, button("Use this design", take)), plot && renderPlot(plot, "The designs that were compared"), rest];
+  const [heading, facts, ...rest] = renderBlocks(blocks);
+  const tables = rest.splice(0, blocks.findLastIndex((block) => block.kind === "table") - 1);
+  return [
+    h("header", {}, heading, button("Use this design", take)),
+    facts,
+    plot && renderPlot(plot, "The designs that were compared"),
+    tables.length > 0 && h("details", { class: "more" }, h("summary", {}, "The designs in tables"), tables),
+    rest,
+  ];
 }
 
 export function startOptimize() {

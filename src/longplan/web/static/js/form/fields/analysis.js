@@ -1,6 +1,11 @@
 import { only } from "./group.js";
 
 const AUTOMATIC = [undefined, "Choose for me"];
+const SUMMARIES = [
+  ["ancova", "ANCOVA on each subject’s means"],
+  ["change", "Change from baseline"],
+  ["post", "Mean of the follow-up visits"],
+];
 
 const model = (c) => c.get("analysis.model") ?? (c.family === "normal" || c.pattern === "random" ? "mixed" : "gee");
 
@@ -12,18 +17,16 @@ export const analysis = {
   fields: [
     {
       key: "analysis.model", label: "Model",
-      options: [
+      options: (c) => [
         AUTOMATIC,
         ["mixed", "Mixed model"],
-        ["gee", "Generalised estimating equations (GEE)"],
-        ["ancova", "ANCOVA on each subject’s means"],
-        ["change", "Change from baseline"],
-        ["post", "Mean of the follow-up visits"],
+        ["gee", "Generalized estimating equations (GEE)"],
+        ...(c.isArmed && c.family === "normal" ? SUMMARIES : []),
       ],
     },
     {
-      key: "analysis.covariance", when: (c) => model(c) === "mixed", label: "Covariance that is fitted",
-      options: [
+      key: "analysis.covariance", when: (c) => model(c) === "mixed" && c.isCohort, label: "Covariance that is fitted",
+      options: (c) => [
         [undefined, "The one stated under Outcome"],
         ["random-intercept", "Random intercept"],
         ["random-slope", "Random intercept and slope"],
@@ -31,7 +34,7 @@ export const analysis = {
         ["ar1", "AR1"],
         ["toeplitz", "Toeplitz"],
         ["damped-exponential", "Damped exponential"],
-        ["partitioned", "Different before and after"],
+        c.kind === "pre-post" && ["partitioned", "Different before and after"],
         ["unstructured", "Unstructured"],
       ],
     },

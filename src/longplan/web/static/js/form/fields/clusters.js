@@ -10,7 +10,7 @@ export const clusters = {
     {
       mode: "clustered", infer: (study) => (study.cluster ? "yes" : "no"), flag: ["yes", "no"],
       clears: ["cluster"],
-      label: "Whole groups are randomised", help: "Such as wards, practices or schools.",
+      label: "Whole groups are randomized", help: "Such as wards, practices or schools.",
     },
     ...only((c) => c.isClustered, [
       { key: "cluster.size", start: "solve", when: (c) => c.unknown === "size" },
@@ -24,6 +24,10 @@ export const clusters = {
         label: "Intracluster correlation (ICC)", help: "How alike two subjects of one cluster are. Often 0.01 to 0.1.",
       },
       {
+        key: "cluster.cac", codec: number, placeholder: "1", when: (c) => !byEffects(c),
+        label: "Cluster autocorrelation", help: "How steady a cluster’s level is between periods. Often 0.7 to 0.95.",
+      },
+      {
         key: "cluster.random.intercept_sd", codec: number, start: 0.5, when: byEffects,
         label: "SD between clusters", help: "Of their levels at time 0.",
       },
@@ -32,13 +36,10 @@ export const clusters = {
         options: [["cohort", "The same subjects"], ["cross-sectional", "New subjects"]],
       },
       ...advanced([
-        ...only((c) => !byEffects(c), [
-          {
-            key: "cluster.cac", codec: number, placeholder: "1",
-            label: "Cluster autocorrelation", help: "How steady a cluster’s level is between periods. Often 0.7 to 0.95.",
-          },
-          { key: "cluster.decay", flag: [true, false], usual: false, label: "It fades as periods lie further apart" },
-        ]),
+        {
+          key: "cluster.decay", flag: [true, false], usual: false, when: (c) => !byEffects(c),
+          label: "The autocorrelation fades with distance", help: "It is then that of successive periods.",
+        },
         ...only(byEffects, [
           { key: "cluster.random.slope_sd", codec: number, placeholder: "None", label: "SD of clusters’ slopes" },
           { key: "cluster.random.correlation", codec: number, placeholder: "0", label: "Correlation of their level and slope" },

@@ -43,8 +43,8 @@ const parallel = only((c) => c.kind === "parallel", [
   },
   {
     key: "design.baseline", flag: ["common", "separate"], usual: "separate",
-    label: "The first visit comes before treatment",
-    help: "Randomised arms then start alike, which the analysis uses.",
+    label: "The arms start from the same mean",
+    help: "True if they are randomized and the first visit comes before treatment.",
   },
   ...advanced([
     { ...optionalTimes(), when: (c) => c.isCounted },
@@ -66,7 +66,7 @@ const prePost = only((c) => c.kind === "pre-post", [
   ...advanced([
     {
       key: "design.randomized", flag: [true, false], usual: true,
-      label: "The arms are randomised", help: "If not, the analysis is a difference in differences.",
+      label: "The arms are randomized", help: "If not, the analysis is a difference in differences.",
     },
     {
       key: "design.shape", usual: "jump", label: "The effect arrives",

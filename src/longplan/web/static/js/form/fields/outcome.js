@@ -123,6 +123,15 @@ export const outcome = {
         key: "outcome.sd_ratio", codec: number, placeholder: "1", when: (c) => c.isArmed,
         label: "Ratio of the arms’ SDs", help: "Treated over control.",
       },
+      {
+        key: "outcome.covariate.coefficient", codec: number, placeholder: "None",
+        label: "Coefficient of a baseline covariate", help: "If the analysis adjusts for one. The SDs above are then those left after it.",
+      },
+      {
+        key: "outcome.covariate.sd", codec: number, start: 1,
+        when: (c) => c.get("outcome.covariate.coefficient") !== undefined && !c.get("outcome.covariate.values"),
+        label: "SD of that covariate",
+      },
     ])),
   ],
 };

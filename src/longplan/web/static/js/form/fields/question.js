@@ -106,10 +106,10 @@ export const question = {
       {
         mode: "aim", infer: inferAim,
         label: "The study is to show",
-        options: [
+        options: (c) => [
           ["difference", "A difference"],
-          ["margin", "Non-inferiority, or superiority by a margin"],
-          ["equivalence", "Equivalence"],
+          c.hasOutcome && ["margin", "Non-inferiority, or superiority by a margin"],
+          c.hasOutcome && ["equivalence", "Equivalence"],
         ],
       },
       {
