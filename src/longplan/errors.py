@@ -15,14 +15,18 @@ class InputError(ValueError):
         self.field, self.value, self.fix = field, value, fix
 
     def __str__(self) -> str:
-        if self.value is None:
-            return f"{self.field} is missing. {self.fix}"
-        return f"{self.field} is {_show(self.value)}. {self.fix}"
+        value = "missing" if self.value is None else _show(self.value)
+        # The field may be a user's own key, and a message is one line of printable text.
+        text = f"{_shortened(self.field, 2 * _LONGEST_VALUE)} is {value}. {self.fix}"
+        return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _show(value: object) -> str:
-    text = repr(_as_typed(value, depth=3))
-    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+    return _shortened(repr(_as_typed(value, depth=3)), _LONGEST_VALUE)
+
+
+def _shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
 
 
 def _as_typed(value: object, depth: int) -> object:

@@ -90,8 +90,9 @@ def test_a_fault_names_its_key_and_fix(changes, field, words):
         ('{"n": ' + "[" * 100_000, "nested too deeply"),
         ("a" + ".a" * 50_000 + " = 1", "nested too deeply"),
         ("", "design"),
+        ('{"\\ud800\\n": 1}', "\\ud800\\n is 1"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_text_that_is_no_study_exits_with_2(tmp_path, text, words):
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")

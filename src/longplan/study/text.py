@@ -38,7 +38,7 @@ def stream_tree(stream: BinaryIO, name: str) -> dict[str, Any]:
     if len(content) > limits.FILE_BYTES:
         fix = f"It is over the limit of {limits.FILE_BYTES >> 20} MiB. Is it a study file?"
         raise InputError("study file", name, fix)
-    text = _decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(content, name)
     try:
         if text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
@@ -51,12 +51,13 @@ def stream_tree(stream: BinaryIO, name: str) -> dict[str, Any]:
         raise InputError("study file", name, _syntax_fix(error, text)) from None
 
 
-def _decode(content: bytes, name: str) -> str:
+def decode(content: bytes, name: str) -> str:
+    """Return a file's text, without a byte-order mark and with Unix line endings."""
     encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        return content.decode(encoding).lstrip("\ufeff")
+        return content.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         fix = f"Line {line} is not UTF-8 or UTF-16 text. Save the file as UTF-8."

@@ -16,7 +16,7 @@ from tomlkit.exceptions import TOMLKitError
 from longplan.errors import InputError
 from longplan.study import trees
 from longplan.study.model import FORMAT
-from longplan.study.text import _decode, as_json_values, stream_tree, tree_text
+from longplan.study.text import as_json_values, decode, stream_tree, tree_text
 from longplan.study.trees import Tree
 
 
@@ -27,7 +27,7 @@ def opened(content: bytes) -> dict[str, Any]:
         raise InputError("design", None, "This is not a study file: it has no [design] table.")
     for key, value in _unfit_for_json(tree, ""):
         raise InputError(key, str(value), "Give a finite number, or text in quotes.")
-    text = _decode(content, "the file").replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(content, "the file")
     return {
         "study": as_json_values(_without_nulls(tree)),
         "text": None if text.lstrip().startswith("{") else text,
