@@ -20,12 +20,13 @@ def command(
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
     csv: common.CsvOption = None,
+    plot: common.PlotOption = None,
     force: common.ForceOption = False,
 ) -> None:
     """Set studies side by side. --n, --effect, --power and --set apply to all."""
     from longplan.search.compare import compare, distinct_names, naming
 
-    output, studies = Output(as_json=as_json, csv=csv, force=force), []
+    output, studies = Output(as_json=as_json, csv=csv, plot=plot, force=force), []
     for source in sources:
         try:
             studies.append(common.load_study(source, settings, n=n, effect=effect, power=power))

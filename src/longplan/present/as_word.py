@@ -29,7 +29,7 @@ from longplan.present.pages import (
 
 _WIDTH = 6.5  # inches of text
 _PICTURE = 6.2, 8.3  # the most that a picture takes
-_CHARACTERS = 72  # of a table's text, that fit across the page
+_CHARACTERS = 86  # of a table's text, that fit across the page
 _KEPT_TOGETHER = 16  # the rows of a table that is not split over pages
 
 # Size in points, colour, weight, and the space before and after.
