@@ -55,13 +55,17 @@ def value_text(value: Any) -> str:
     if isinstance(value, float):
         return number(value, 6)
     if isinstance(value, dict):
-        return ", ".join(
-            value_text(item) if key == "kind" else f"{key} {value_text(item)}"
-            for key, item in value.items()
-        )
+        return ", ".join(_entry_text(key, item) for key, item in value.items())
     if isinstance(value, list | tuple):
         return f"[{listed(value)}]"
     return "-" if value is None else str(value)
+
+
+def _entry_text(key: str, value: Any) -> str:
+    if key == "kind":
+        return CORRELATIONS.get(value, value_text(value))
+    words = ("SD" if word == "sd" else word for word in key.split("_"))
+    return f"{' '.join(words)} {value_text(value)}"
 
 
 def listed(values: Iterable[Any]) -> str:
