@@ -184,6 +184,10 @@ def test_an_alpha_too_small_to_simulate_takes_the_asymptotic_value_and_says_so()
         ({"n": 2}, "n"),
         ({"top": {"alpha": 1e-8}, "simulation": EMPIRICAL}, "design.simulation.critical_value"),
         ({"shared_y": True, "simulation": {"lags": 1}}, "design.simulation.lags"),
+        (
+            {"visits": 5, "rho": 0.6, "y_correlation": 0.4, "simulation": {"lags": 2}},
+            "design.simulation.lags",
+        ),
         ({"simulation": {"df": 5}}, "design.simulation.df"),
         ({"simulation": {"distribution": "joint-t", "df": 2}}, "design.simulation.df"),
         ({"simulation": {"lag_decay": 0.2}}, "design.simulation.lags"),
@@ -192,5 +196,5 @@ def test_an_alpha_too_small_to_simulate_takes_the_asymptotic_value_and_says_so()
 )
 def test_refusals_name_their_key(changes, field):
     with pytest.raises(InputError) as refusal:
-        correlation_experiment(study_of(**changes), 1)
+        longplan.simulate(study_of(**changes), sims=10, seed=1)
     assert refusal.value.field == field

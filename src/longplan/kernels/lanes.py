@@ -15,6 +15,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -34,7 +35,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which the sum's 
 _ROUNDER_BITS = 0x4338000000000000
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 
@@ -96,7 +97,7 @@ def load(typing: Any, array: Any, at: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    return _LANES(array, types.UniTuple(types.intp, array.ndim)), lower
+    return _LANES(array, UniTuple(types.intp, array.ndim)), lower
 
 
 @intrinsic
@@ -107,7 +108,7 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
         address = _address(context, builder, signature, values)
         builder.store(_spread(builder, values[2]), address, align=8)
 
-    return types.void(array, types.UniTuple(types.intp, array.ndim), value), lower
+    return types.void(array, UniTuple(types.intp, array.ndim), value), lower
 
 
 @intrinsic
@@ -132,7 +133,7 @@ def add_up(typing: Any, lanes: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Evaluate by Estrin's scheme, whose steps do not wait for each other. The constant is first."""
+    """Evaluate by Estrin's scheme, whose steps can overlap. The constant comes first."""
     terms = [_every(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -162,7 +163,7 @@ def exp(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def log(typing: Any, lanes: Any) -> Any:
-    """Return log(2^k m) = k log(2) + 2 atanh((m - 1) / (m + 1)), to 13 digits, for finite x >= 1."""
+    """Return log(2^k m) = k log(2) + 2 atanh((m - 1) / (m + 1)) to 13 digits, if 1 <= x < inf."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], _WORDS)

@@ -52,8 +52,6 @@ class CorrelationExperiment:
         plan = self._plan = compile_correlations(study)
         stated = self._stated = design.simulation
         subjects, effect = int(stated_counts(study, np.ones(1))[0]), study.effect or 0.0
-        if subjects < 3:
-            raise InputError("n", study.n, "A test of correlations needs at least 3 subjects.")
         self._truth, departure = plan.correlations(effect), plan.departure(effect)
         self._population = Population(plan, stated, self._truth, subjects)
         joint = len(departure) > 1

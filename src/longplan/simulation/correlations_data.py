@@ -26,7 +26,7 @@ class Population:
         self, plan: CorrelationPlan, stated: CorrelationSimulation, truth: Floats, subjects: int
     ) -> None:
         self._stated, self._visits, self.subjects = stated, len(truth), subjects
-        self.joint = _lagged(plan, stated, truth).joint(truth)
+        self.joint = _joint(plan, stated, truth)
         self._root = np.linalg.cholesky(self.joint)
         self._mixture = _mixture(plan, stated) if stated.distribution == "mixture" else None
         size = len(self.joint)
@@ -92,20 +92,28 @@ class Population:
         return values
 
 
-def _lagged(plan: CorrelationPlan, stated: CorrelationSimulation, truth: Floats) -> CorrelationPlan:
-    """State the cross correlations of y_t = b_t sum_l decay^|l - t| x_l + error, |l - t| <= lags.
+def _joint(plan: CorrelationPlan, stated: CorrelationSimulation, truth: Floats) -> Floats:
+    """Return the correlation matrix of (x, y).
 
-    b_t is set so that corr(x_t, y_t) is the true correlation.
+    With lags, y_t = b_t sum_l decay^|l - t| x_l + error over |l - t| <= lags, and b_t is set so
+    that corr(x_t, y_t) is the true correlation.
     """
     if not stated.lags:
-        return plan
+        return plan.joint(truth)
     key, visits = "design.simulation.lags", np.arange(len(truth))
     distance = np.abs(visits[:, None] - visits)
     shape = plan.x_correlation @ np.where(distance <= stated.lags, stated.lag_decay**distance, 0.0)
     if np.diag(shape).min() <= SMALLEST_EIGENVALUE:
         fix = "With x so negatively correlated, its lags cancel the current visit. Lower lag_decay."
         raise InputError(key, stated.lags, fix)
-    return replace(plan, cross=shape * truth / np.diag(shape))
+    try:
+        return replace(plan, cross=shape * truth / np.diag(shape)).joint(truth)
+    except InputError:
+        fix = (
+            "No data have these lags together with the stated correlations: lags make y more alike "
+            "over visits. Lower lags or lag_decay, or raise design.y_correlation."
+        )
+        raise InputError(key, stated.lags, fix) from None
 
 
 def _mixture(plan: CorrelationPlan, stated: CorrelationSimulation) -> tuple[Floats, Floats]:
