@@ -185,7 +185,8 @@ def test_an_alpha_too_small_to_simulate_takes_the_asymptotic_value_and_says_so()
         ({"top": {"alpha": 1e-8}, "simulation": EMPIRICAL}, "design.simulation.critical_value"),
         ({"shared_y": True, "simulation": {"lags": 1}}, "design.simulation.lags"),
         (
-            {"visits": 5, "rho": 0.6, "y_correlation": 0.4, "simulation": {"lags": 2}},
+            {"hypothesis": "level", "visits": 5, "effect": 0.2, "y_correlation": 0.3}
+            | {"simulation": {"lags": 1}},
             "design.simulation.lags",
         ),
         ({"simulation": {"df": 5}}, "design.simulation.df"),

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels import gee_equations
-from longplan.kernels.gee_equations import Model, new_work
+from longplan.kernels import gee_state
 from longplan.kernels.gee_rows import fit_rows
 from longplan.kernels.gee_sandwich import new_sandwich
+from longplan.kernels.gee_state import Model, new_work
 from longplan.kernels.regression import family_code, run_starts
 from longplan.kernels.regression_rows import new_output, new_rows, no_subjects
 
 _WORKING = {
-    "independence": gee_equations.INDEPENDENCE,
-    "exchangeable": gee_equations.EXCHANGEABLE,
-    "ar1": gee_equations.AR1,
-    "unstructured": gee_equations.UNSTRUCTURED,
+    "independence": gee_state.INDEPENDENCE,
+    "exchangeable": gee_state.EXCHANGEABLE,
+    "ar1": gee_state.AR1,
+    "unstructured": gee_state.UNSTRUCTURED,
 }
 _EXPONENTS = {"none": 0.0, "kauermann-carroll": 0.5, "mancl-derouen": 1.0}
 

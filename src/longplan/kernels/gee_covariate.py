@@ -10,8 +10,9 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.kernels.compiler import inner_kernel
-from longplan.kernels.gee_equations import Model, Work, whiten
 from longplan.kernels.gee_sandwich import NEGLIGIBLE, TERMS
+from longplan.kernels.gee_state import Model, Work
+from longplan.kernels.gee_working import whiten
 from longplan.kernels.lanes import WIDTH, Lanes, add_up, load, spread, store
 from longplan.kernels.regression import forward
 from longplan.kernels.regression_rows import Rows

@@ -14,8 +14,9 @@ import numpy as np
 from longplan.arrays import Floats, Integers
 from longplan.kernels.compiler import inner_kernel, lean_kernel
 from longplan.kernels.gee_covariate import Adjustment, add_subject_scores, new_adjustment
-from longplan.kernels.gee_equations import Model, Work, solve_equations
+from longplan.kernels.gee_equations import solve_equations
 from longplan.kernels.gee_sandwich import Sandwich, add_scores, finish
+from longplan.kernels.gee_state import Model, Work
 from longplan.kernels.lanes import WIDTH, add_up, load, spread, store
 from longplan.kernels.regression import NOT_ESTIMABLE, SINGULAR, label_patterns
 from longplan.kernels.regression_rows import Output, Rows

@@ -2,8 +2,9 @@
 
 from longplan.arrays import Floats, Integers
 from longplan.kernels.compiler import lean_kernel
-from longplan.kernels.gee_equations import Model, Work, solve_equations
+from longplan.kernels.gee_equations import solve_equations
 from longplan.kernels.gee_sandwich import Sandwich, add_scores, finish
+from longplan.kernels.gee_state import Model, Work
 from longplan.kernels.regression import NOT_ESTIMABLE, SINGULAR
 from longplan.kernels.regression_rows import Output, Rows, gather_units
 

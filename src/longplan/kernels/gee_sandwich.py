@@ -16,7 +16,8 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.kernels.compiler import inner_kernel
-from longplan.kernels.gee_equations import Model, Work, whiten
+from longplan.kernels.gee_state import Model, Work
+from longplan.kernels.gee_working import whiten
 from longplan.kernels.lanes import WIDTH, add_up, column_times, load, padded, row_times, store
 from longplan.kernels.regression import inverse_diagonal
 from longplan.kernels.regression_rows import Rows

@@ -6,10 +6,10 @@ import numpy as np
 
 from longplan.formula.scenario import Scenario
 from longplan.kernels.gee import new_model
-from longplan.kernels.gee_equations import Model, new_work
 from longplan.kernels.gee_groups import fit_groups, new_groups
 from longplan.kernels.gee_rows import fit_rows
 from longplan.kernels.gee_sandwich import new_sandwich
+from longplan.kernels.gee_state import Model, new_work
 from longplan.kernels.regression import NORMAL, family_code, run_starts
 from longplan.kernels.regression_rows import Output, new_output, new_rows
 from longplan.plan.model import Method
