@@ -46,6 +46,16 @@ def test_an_error_stands_beside_its_field_and_hides_the_answer(page, address):
     assert "0.05" in error_beside(page, "Significance level")  # which it had to unfold
 
 
+def test_advice_names_the_forms_fields(page, address):
+    open_link(page, address, TRIAL)
+    script = "text => import('/static/js/form/wording.js').then(words => words.forThePage(text))"
+    answer(page)
+    advice = 'Prefer test = "kenward-roger". Raise outcome.sd, not design.unknown.'
+    assert page.evaluate(script, advice) == (
+        "Prefer “Kenward–Roger” under “Test”. Raise “Standard deviation”, not design.unknown."
+    )
+
+
 def test_an_old_answer_is_never_shown_as_current(page, address):
     open_link(page, address, TRIAL)
     first, held = answer(page), []

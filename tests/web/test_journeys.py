@@ -68,7 +68,7 @@ def test_a_wedge_with_an_edited_schedule(page, command, tmp_path):
     field(page, "Power").check()
     field(page, "Number of clusters").fill("12")
     field(page, "Steps").fill("3")
-    field(page, "More options: Design").click()
+    page.locator("summary", has_text=": Design").click()
     field(page, "Periods between steps").fill("2, 1, 1, 1")
     field(page, "Build-up of the effect").fill("0.5 1")
     whole = answer(page)

@@ -11,7 +11,7 @@ _MAY_NAME_A_FILE = ("design.schedule", "design.histories")
 
 
 def refusal(field: str, fix: str) -> Refusal:
-    return {"field": field, "fix": fix, "message": f"{field}: {fix}"}
+    return {"field": field, "fix": fix, "message": fix if field == "request" else f"{field}: {fix}"}
 
 
 def of_input(error: InputError) -> Refusal:

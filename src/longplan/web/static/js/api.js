@@ -9,7 +9,9 @@ export class Problem extends Error {
 }
 
 const gone = () =>
-  new Problem({ fix: "longplan is not answering. Start it again with “longplan serve”, then try again." });
+  new Problem({
+    fix: "longplan is not answering. Start it again with “longplan serve”, then try again.",
+  });
 
 /** Send JSON or a file, pass on progress and views as they arrive, and return the result. */
 export async function post(path, body, { signal, onEvent } = {}) {

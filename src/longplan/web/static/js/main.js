@@ -25,9 +25,22 @@ on("loaded", () => {
   if (!isFirstView) view.querySelector("h1").focus({ preventScroll: true });
   isFirstView = false;
 });
-on("changed", () => (document.title = store.study?.title ? `${store.study.title} · longplan` : "longplan"));
+on(
+  "changed",
+  () => (document.title = store.study?.title ? `${store.study.title} · longplan` : "longplan"),
+);
 
 byId("new").addEventListener("click", () => open(null));
 byId("share").addEventListener("click", share);
-for (const start of [startForm, startAnswer, startTabs, startSimulate, startOptimize, startReport, startFiles, fillStart]) start();
+for (const start of [
+  startForm,
+  startAnswer,
+  startTabs,
+  startSimulate,
+  startOptimize,
+  startReport,
+  startFiles,
+  fillStart,
+])
+  start();
 followAddress();

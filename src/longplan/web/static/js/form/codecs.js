@@ -74,7 +74,9 @@ export const oneOrByArm = {
     return isNumber(values) ? values : { control: values[0], treated: values[1] };
   },
   format: (value) => (isNumber(value) ? String(value) : `${value.control}, ${value.treated}`),
-  fits: (value) => isNumber(value) || (isNumber(value.control) && isNumber(value.treated) && Object.keys(value).length === 2),
+  fits: (value) =>
+    isNumber(value) ||
+    (isNumber(value.control) && isNumber(value.treated) && Object.keys(value).length === 2),
 };
 
 /** A line for each row. A dash is a cell that is not measured. */
@@ -86,16 +88,28 @@ export const rows = {
       .split("\n")
       .filter((line) => line.trim())
       .map((line) => (line.includes("\t") ? line.split("\t") : items(line)))
-      .map((cells) => cells.map((cell) => (/^(|[-–.]|nan|na|null)$/i.test(cell.trim()) ? null : decimal(cell)))),
+      .map((cells) =>
+        cells.map((cell) => (/^(|[-–.]|nan|na|null)$/i.test(cell.trim()) ? null : decimal(cell))),
+      ),
   format: (value) => value.map((row) => row.map((cell) => cell ?? "-").join("  ")).join("\n"),
   fits: (value) => isList(value, (row) => isList(row, (cell) => cell === null || isNumber(cell))),
 };
 
-export const words = { isWide: true, isText: true, parse: (text) => text, format: String, fits: () => false };
+export const words = {
+  isWide: true,
+  isText: true,
+  parse: (text) => text,
+  format: String,
+  fits: () => false,
+};
 
 export const names = {
   isWide: true,
-  parse: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
+  parse: (text) =>
+    text
+      .split(",")
+      .map((name) => name.trim())
+      .filter(Boolean),
   format: (values) => values.join(", "),
   fits: (value) => isList(value, (name) => typeof name === "string" && /^[^,\n]+$/.test(name)),
 };
@@ -111,7 +125,11 @@ export const anything = {
       return text;
     }
   },
-  format: (value) => JSON.stringify(value).replace(/("(?:[^"\\]|\\.)*")|([,:])/g, (_, text, mark) => text ?? `${mark} `),
+  format: (value) =>
+    JSON.stringify(value).replace(
+      /("(?:[^"\\]|\\.)*")|([,:])/g,
+      (_, text, mark) => text ?? `${mark} `,
+    ),
   fits: () => true,
 };
 

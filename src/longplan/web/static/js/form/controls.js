@@ -9,7 +9,13 @@ export function createControl(field, edit, build = builderOf(field)) {
   const help = h("p", { class: "help", id: `${id}-help` });
   const error = h("p", { class: "error", id: `${id}-error` });
   const described = { id, "aria-describedby": `${error.id} ${help.id}` };
-  const { kind, input, parts = [input], labelTag = "label", display } = build(field, edit, described);
+  const {
+    kind,
+    input,
+    parts = [input],
+    labelTag = "label",
+    display,
+  } = build(field, edit, described);
   const label = h(labelTag, { class: "label", id: `${id}-label`, for: labelTag === "label" && id });
   const element = h("div", { class: `field ${kind}` }, label, parts, help, error);
   let current;
@@ -21,7 +27,13 @@ export function createControl(field, edit, build = builderOf(field)) {
     name: () => label.textContent,
     isEmpty: () => current === undefined,
     focus: () => reveal(input.querySelector("input, [tabindex='0']") ?? input),
-    update({ value, label: name = field.label, help: about = field.help, options = field.options, isDisabled = false }) {
+    update({
+      value,
+      label: name = field.label,
+      help: about = field.help,
+      options = field.options,
+      isDisabled = false,
+    }) {
       current = value;
       show(label, name);
       show(help, about);
@@ -36,7 +48,8 @@ export function createControl(field, edit, build = builderOf(field)) {
   };
 }
 
-const builderOf = (field) => (field.codec ? textBox : field.flag ? tickBox : field.isSegmented ? segments : menu);
+const builderOf = (field) =>
+  field.codec ? textBox : field.flag ? tickBox : field.isSegmented ? segments : menu;
 
 function textBox({ codec, placeholder }, edit, attributes) {
   let written;
@@ -52,13 +65,23 @@ function textBox({ codec, placeholder }, edit, attributes) {
   return {
     kind: "text",
     input,
-    parts: [h("span", { class: "box" }, input, codec.unit && h("span", { class: "unit" }, codec.unit)), doubt],
+    parts: [
+      h("span", { class: "box" }, input, codec.unit && h("span", { class: "unit" }, codec.unit)),
+      doubt,
+    ],
     display(value, _, element) {
       if (value !== written) input.value = write(codec, (written = value)); // else keep it as typed
-      element.classList.toggle("wide", Boolean(codec.isWide) || Array.isArray(value) || input.value.length > 10);
-      const isTiny = codec.unit === "%" && typeof value === "number" && value && Math.abs(value) < 0.01;
+      element.classList.toggle(
+        "wide",
+        Boolean(codec.isWide) || Array.isArray(value) || input.value.length > 10,
+      );
+      const isTiny =
+        codec.unit === "%" && typeof value === "number" && value && Math.abs(value) < 0.01;
       const meant = isTiny && codec.format(value * 100);
-      show(doubt, isTiny && `This is ${codec.format(value)}%. If you mean ${meant}%, type ${meant}.`);
+      show(
+        doubt,
+        isTiny && `This is ${codec.format(value)}%. If you mean ${meant}%, type ${meant}.`,
+      );
     },
   };
 }
@@ -85,8 +108,16 @@ function whenChanged(rebuild) {
 
 function menu({ usual }, edit, attributes) {
   let offered = [];
-  const input = h("select", { ...attributes, onchange: () => edit(unlessUsual(offered[input.selectedIndex][0], usual)) });
-  const offer = whenChanged((options) => show(input, options.map(([, name]) => h("option", {}, name))));
+  const input = h("select", {
+    ...attributes,
+    onchange: () => edit(unlessUsual(offered[input.selectedIndex][0], usual)),
+  });
+  const offer = whenChanged((options) =>
+    show(
+      input,
+      options.map(([, name]) => h("option", {}, name)),
+    ),
+  );
   return {
     kind: "menu",
     input,
@@ -100,16 +131,32 @@ function menu({ usual }, edit, attributes) {
 }
 
 function segments({ usual }, edit, attributes) {
-  const input = h("div", { ...attributes, role: "radiogroup", "aria-labelledby": `${attributes.id}-label` });
-  const radio = (value) => h("input", { type: "radio", name: attributes.id, onchange: () => edit(unlessUsual(value, usual)) });
-  const offer = whenChanged((options) => show(input, options.map(([value, name]) => h("label", {}, radio(value), name))));
+  const input = h("div", {
+    ...attributes,
+    role: "radiogroup",
+    "aria-labelledby": `${attributes.id}-label`,
+  });
+  const radio = (value) =>
+    h("input", {
+      type: "radio",
+      name: attributes.id,
+      onchange: () => edit(unlessUsual(value, usual)),
+    });
+  const offer = whenChanged((options) =>
+    show(
+      input,
+      options.map(([value, name]) => h("label", {}, radio(value), name)),
+    ),
+  );
   return {
     kind: "segments",
     input,
     labelTag: "span",
     display(value = usual, options) {
       offer(options);
-      input.querySelectorAll("input").forEach((each, place) => (each.checked = options[place][0] === value));
+      input
+        .querySelectorAll("input")
+        .forEach((each, place) => (each.checked = options[place][0] === value));
     },
   };
 }

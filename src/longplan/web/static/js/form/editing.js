@@ -9,7 +9,9 @@ const setAside = new Map();
 on("loaded", () => setAside.clear());
 
 export const inferModes = (study) =>
-  Object.fromEntries(FIELDS.filter((field) => field.mode).map((field) => [field.mode, field.infer(study)]));
+  Object.fromEntries(
+    FIELDS.filter((field) => field.mode).map((field) => [field.mode, field.infer(study)]),
+  );
 
 export const editKeys = (changes) => commit(setAll(store.study, changes), store.modes);
 
@@ -17,7 +19,10 @@ export const editPath = (path, value) => commit(set(store.study, path, value), s
 
 export function editField(field, value) {
   if (field.key) return editPath(field.key, value);
-  const cleared = (field.clears ?? []).reduce((study, key) => set(study, key, undefined), store.study);
+  const cleared = (field.clears ?? []).reduce(
+    (study, key) => set(study, key, undefined),
+    store.study,
+  );
   commit(cleared, { ...store.modes, [field.mode]: value });
 }
 
@@ -40,7 +45,10 @@ function commit(edited, chosen) {
       setAside.set(leaving, value);
       if (get(study, leaving.key) === value) study = set(study, leaving.key, undefined);
     } else if (arriving) {
-      held.set(arriving, get(study, arriving.key) ?? setAside.get(arriving) ?? resolve(arriving.start, context));
+      held.set(
+        arriving,
+        get(study, arriving.key) ?? setAside.get(arriving) ?? resolve(arriving.start, context),
+      );
       study = set(study, arriving.key, held.get(arriving));
     } else break;
   }
@@ -54,8 +62,12 @@ function withinReach(study, modes) {
   const context = contextOf({ study, modes });
   const reachable = { ...modes };
   for (const field of FIELDS.filter(({ mode, options }) => mode && options && modes[mode])) {
-    const values = resolve(field.options, context).filter(Boolean).map(([value]) => value);
-    const wasOffered = resolve(field.options, contextOf(store)).some((option) => option[0] === modes[field.mode]);
+    const values = resolve(field.options, context)
+      .filter(Boolean)
+      .map(([value]) => value);
+    const wasOffered = resolve(field.options, contextOf(store)).some(
+      (option) => option[0] === modes[field.mode],
+    );
     if (wasOffered && !values.includes(modes[field.mode])) reachable[field.mode] = values[0];
   }
   return reachable;

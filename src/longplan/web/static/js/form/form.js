@@ -8,15 +8,23 @@ import { createControl } from "./controls.js";
 import { editField } from "./editing.js";
 import { SECTIONS, contextOf, isVaried, resolve, shown } from "./fields/index.js";
 import { forgetOthers, otherControls } from "./others.js";
-import { culprit, wording } from "./problems.js";
+import { culprit } from "./problems.js";
 import { scheduleEditor } from "./schedule.js";
+import { wording } from "./wording.js";
 
 const controls = new Map();
 const frames = new Map();
 let visible = [];
 
-const OTHERS = { title: "Other settings", about: "These have no field above. They count, and are saved with the study." };
-const footer = h("p", { class: "form-footer" }, button("Edit the study as text", editAsText, { class: "link" }));
+const OTHERS = {
+  title: "Other settings",
+  about: "These have no field above. They count, and are saved with the study.",
+};
+const footer = h(
+  "p",
+  { class: "form-footer" },
+  button("Edit the study as text", editAsText, { class: "link" }),
+);
 
 function frameOf(section) {
   const [main, extra] = [h("div", { class: "fields" }), h("div", { class: "fields" })];
@@ -24,17 +32,37 @@ function frameOf(section) {
   const about = section.about && h("p", { class: "help about" }, section.about);
   const count = h("span", { class: "count" });
   if (section.isFolded) {
-    return { main, count, element: h("details", { class: "card section" }, h("summary", {}, title, count), about, main) };
+    return {
+      main,
+      count,
+      element: h("details", { class: "card section" }, h("summary", {}, title, count), about, main),
+    };
   }
-  const more = h("details", { class: "more" }, h("summary", { "aria-label": `More options: ${section.title}` }, "More options", count), extra);
-  const action = section.action && button("Estimate from pilot data", () => openPilot(), { class: "link" });
-  const element = h("section", { class: "card section" }, h("header", {}, title, action), about, main, more);
+  const more = h(
+    "details",
+    { class: "more" },
+    h("summary", {}, "More options", h("span", { class: "unseen" }, `: ${section.title}`), count),
+    extra,
+  );
+  const action =
+    section.action && button("Estimate from pilot data", () => openPilot(), { class: "link" });
+  const element = h(
+    "section",
+    { class: "card section" },
+    h("header", {}, title, action),
+    about,
+    main,
+    more,
+  );
   return { main, extra, more, count, element };
 }
 
 function controlOf(field, context) {
   if (!controls.has(field)) {
-    controls.set(field, createControl(field, (value) => editField(field, value), field.widget && scheduleEditor));
+    controls.set(
+      field,
+      createControl(field, (value) => editField(field, value), field.widget && scheduleEditor),
+    );
   }
   const varied = isVaried(field, context);
   controls.get(field).update({
@@ -51,12 +79,20 @@ function fill(section, members) {
   if (!frames.has(section)) frames.set(section, frameOf(section));
   const { element, main, extra, more, count } = frames.get(section);
   const advanced = members.filter(({ field }) => field.isAdvanced);
-  arrange(main, members.filter((member) => !advanced.includes(member)).map((member) => member.element));
+  arrange(
+    main,
+    members.filter((member) => !advanced.includes(member)).map((member) => member.element),
+  );
   if (more) {
-    arrange(extra, advanced.map((member) => member.element));
+    arrange(
+      extra,
+      advanced.map((member) => member.element),
+    );
     more.hidden = !advanced.length;
   }
-  const inUse = (section.isFolded ? members : advanced).filter((member) => member.field.key && !member.isEmpty());
+  const inUse = (section.isFolded ? members : advanced).filter(
+    (member) => member.field.key && !member.field.start && !member.isEmpty(),
+  );
   count.textContent = inUse.length ? `${inUse.length} set` : "";
   return members.length ? [element] : [];
 }
@@ -68,7 +104,12 @@ function render() {
   const own = fields.filter((field) => field.label).map((field) => controlOf(field, context));
   const others = otherControls(fields);
   visible = [...own, ...others];
-  const cards = SECTIONS.flatMap((section) => fill(section, own.filter(({ field }) => section.fields.includes(field))));
+  const cards = SECTIONS.flatMap((section) =>
+    fill(
+      section,
+      own.filter(({ field }) => section.fields.includes(field)),
+    ),
+  );
   arrange(byId("form"), [...cards, ...fill(OTHERS, others), footer]);
 }
 
@@ -76,9 +117,10 @@ function render() {
 export function markProblems(problems) {
   const found = problems.map((problem) => {
     const control = culprit(problem, visible);
-    return { control, text: control ? wording(problem, control) : problem.field === "request" ? problem.fix : problem.message };
+    return { control, text: control ? wording(problem, control) : problem.message };
   });
-  for (const control of visible) control.setError(found.find((each) => each.control === control)?.text);
+  for (const control of visible)
+    control.setError(found.find((each) => each.control === control)?.text);
   return found;
 }
 

@@ -14,22 +14,28 @@ export const forgetOthers = () => controls.clear();
 function controlFor(path) {
   const key = path.join(".");
   // An emptied box holds empty text, or it would vanish under the cursor.
-  const control = createControl({ key, label: key, codec: anything }, (value) => editPath(path, value ?? ""));
+  const control = createControl({ key, label: key, codec: anything }, (value) =>
+    editPath(path, value ?? ""),
+  );
   const remove = () => {
     control.element.closest("section").querySelector("h2").focus();
     editPath(path, undefined);
   };
-  control.element.append(button("Remove", remove, { class: "link remove", "aria-label": `Remove ${key}` }));
+  control.element.append(
+    button("Remove", remove, { class: "link remove", "aria-label": `Remove ${key}` }),
+  );
   return control;
 }
 
 /** Return an up-to-date control for each key that `fields` leave over. */
 export function otherControls(fields) {
   const keys = fields.map((field) => field.key).filter(Boolean);
-  return uncovered(store.study, store.study.format === 1 ? ["format", ...keys] : keys).map((path) => {
-    const id = JSON.stringify(path);
-    if (!controls.has(id)) controls.set(id, controlFor(path));
-    controls.get(id).update({ value: get(store.study, path) });
-    return controls.get(id);
-  });
+  return uncovered(store.study, store.study.format === 1 ? ["format", ...keys] : keys).map(
+    (path) => {
+      const id = JSON.stringify(path);
+      if (!controls.has(id)) controls.set(id, controlFor(path));
+      controls.get(id).update({ value: get(store.study, path) });
+      return controls.get(id);
+    },
+  );
 }

@@ -12,8 +12,10 @@ const MOST_CELLS = 3000;
 const MOVES = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
 const following = (cell) => (cell === null ? 0 : cell === 1 ? null : 1);
-const look = (cell) => (cell === null ? "unmeasured" : ({ 0: "control", 1: "treated" })[cell] ?? "partial");
-const spoken = (cell) => ({ unmeasured: "not measured", partial: `${cell} of the effect` })[look(cell)] ?? look(cell);
+const look = (cell) =>
+  cell === null ? "unmeasured" : ({ 0: "control", 1: "treated" }[cell] ?? "partial");
+const spoken = (cell) =>
+  ({ unmeasured: "not measured", partial: `${cell} of the effect` })[look(cell)] ?? look(cell);
 
 function currentRows() {
   const { design } = store.study;
@@ -29,10 +31,49 @@ function setRows(rows) {
   editKeys({ "design.kind": "custom", "design.schedule": rows });
 }
 
+const SIZES = [
+  {
+    noun: "sequence",
+    label: "Sequences",
+    count: (rows) => rows.length,
+    resize: (rows, change) => change(rows),
+  },
+  {
+    noun: "period",
+    label: "Periods",
+    count: (rows) => rows[0].length,
+    resize: (rows, change) => rows.map(change),
+  },
+];
+
+function stepper({ noun, label, count, resize }) {
+  function step(change, least) {
+    const rows = currentRows();
+    if (rows && count(rows) > least) setRows(resize(rows, change));
+  }
+  return h(
+    "div",
+    { class: "stepper" },
+    h("span", {}, label),
+    button("−", () => step((items) => items.slice(0, -1), 1), {
+      "aria-label": `Remove the last ${noun}`,
+    }),
+    h("output"),
+    button("+", () => step((items) => [...items, items.at(-1)], 0), {
+      "aria-label": `Add a ${noun}`,
+    }),
+  );
+}
+
 export function scheduleEditor(_field, _edit, attributes) {
   let cursor = [0, 0];
   let drawn;
-  const grid = h("table", { ...attributes, role: "grid", "aria-labelledby": `${attributes.id}-label`, onkeydown: move });
+  const grid = h("table", {
+    ...attributes,
+    role: "grid",
+    "aria-labelledby": `${attributes.id}-label`,
+    onkeydown: move,
+  });
   const note = h("p", { class: "help" });
   const cellAt = ([row, period]) => grid.tBodies[0]?.rows[row]?.querySelectorAll("button")[period];
 
@@ -56,47 +97,77 @@ export function scheduleEditor(_field, _edit, attributes) {
   }
 
   const cell = (value, row, period) =>
-    h("td", {}, button(look(value) === "partial" && String(Number(value.toPrecision(2))), () => cycle(row, period), {
-      class: `cell ${look(value)}`,
-      tabindex: -1,
-      "aria-label": `Sequence ${row + 1}, period ${period + 1}: ${spoken(value)}`,
-      onfocus: () => point([row, period]),
-    }));
-
-  const resizers = [];
-  function stepper(noun, count, fewer, more) {
-    const change = (resize) => () => currentRows() && setRows(resize(currentRows()));
-    const remove = button("−", change((rows) => (count(rows) > 1 ? fewer(rows) : rows)), { "aria-label": `Remove the last ${noun}` });
-    const add = button("+", change(more), { "aria-label": `Add a ${noun}` });
-    resizers.push(remove, add);
-    return h("span", { class: "stepper" }, `${noun[0].toUpperCase()}${noun.slice(1)}s`, remove, add);
-  }
+    h(
+      "td",
+      {},
+      button(
+        look(value) === "partial" && String(Number(value.toPrecision(2))),
+        () => cycle(row, period),
+        {
+          class: `cell ${look(value)}`,
+          tabindex: -1,
+          "aria-label": `Sequence ${row + 1}, period ${period + 1}: ${spoken(value)}`,
+          onfocus: () => point([row, period]),
+        },
+      ),
+    );
 
   const legend = ["control", "treated", null].map((name) =>
-    h("span", {}, h("i", { class: `cell ${name ?? "unmeasured"}` }), name ?? "not measured"));
-  const steppers = [
-    stepper("sequence", (rows) => rows.length, (rows) => rows.slice(0, -1), (rows) => [...rows, rows.at(-1)]),
-    stepper("period", (rows) => rows[0].length, (rows) => rows.map((row) => row.slice(0, -1)), (rows) => rows.map((row) => [...row, row.at(-1)])),
-  ];
+    h("span", {}, h("i", { class: `cell ${name ?? "unmeasured"}` }), name ?? "not measured"),
+  );
+  const steppers = h("div", { class: "steppers" }, SIZES.map(stepper));
 
   function display() {
     const rows = currentRows();
+    // They take the place of a wedge's steps, so that the cells stay under the pointer.
+    steppers.hidden = store.study.design.kind !== "custom";
     if (drawn === JSON.stringify(rows)) return;
     drawn = JSON.stringify(rows);
     const isDrawn = rows && rows.flat().length <= MOST_CELLS;
     const hadFocus = grid.contains(document.activeElement);
-    const instead = rows ? "There are too many cells to show here." : "The cells appear when the design is complete.";
+    const instead = rows
+      ? "There are too many cells to show here."
+      : "The cells appear when the design is complete.";
     show(note, isDrawn ? "Sequences by periods. Click a cell to change it." : instead);
-    resizers.forEach((each) => (each.disabled = !rows));
-    show(grid, isDrawn && [
-      h("thead", {}, h("tr", {}, h("td"), rows[0].map((_, period) => h("th", { scope: "col" }, period + 1)))),
-      h("tbody", {}, rows.map((cells, row) =>
-        h("tr", {}, h("th", { scope: "row" }, row + 1), cells.map((value, period) => cell(value, row, period))))),
-    ]);
+    steppers
+      .querySelectorAll("output")
+      .forEach((each, place) => show(each, rows && SIZES[place].count(rows)));
+    show(
+      grid,
+      isDrawn && [
+        h(
+          "thead",
+          {},
+          h(
+            "tr",
+            {},
+            h("td"),
+            rows[0].map((_, period) => h("th", { scope: "col" }, period + 1)),
+          ),
+        ),
+        h(
+          "tbody",
+          {},
+          rows.map((cells, row) =>
+            h(
+              "tr",
+              {},
+              h("th", { scope: "row" }, row + 1),
+              cells.map((value, period) => cell(value, row, period)),
+            ),
+          ),
+        ),
+      ],
+    );
     point(cursor);
     if (hadFocus) cellAt(cursor)?.focus();
   }
 
-  const parts = [note, h("div", { class: "scrolls" }, grid), h("div", { class: "legend" }, legend), h("div", { class: "steppers" }, steppers)];
+  const parts = [
+    steppers,
+    note,
+    h("div", { class: "scrolls" }, grid),
+    h("div", { class: "legend" }, legend),
+  ];
   return { kind: "schedule", input: grid, parts, labelTag: "span", display };
 }

@@ -2,7 +2,7 @@
 
 import { get, setAll } from "../study/tree.js";
 
-const AIM = ["title", "power", "alpha"];
+const AIM = ["title", "power", "alpha", "sides", "cost"];
 
 /** The pilot's design and estimates. The effect is left empty, since its units may be new. */
 export function studyLikePilot(drafted, study) {
@@ -15,10 +15,13 @@ export function mismatch(portable, study) {
   const family = (tree) => get(tree, "outcome.family") ?? "normal";
   const sampling = (tree) => get(tree, "cluster.sampling") ?? "cohort";
   if (!portable || !study.outcome) return "These estimates suit only a study like the pilot.";
-  if (family(portable) !== family(study)) return "The pilot measured another kind of outcome than your study.";
-  if (study.cluster && !portable.cluster) return "Your study has clusters. Name the pilot’s cluster column above, if it has one.";
+  if (family(portable) !== family(study))
+    return "The pilot measured another kind of outcome than your study.";
+  if (study.cluster && !portable.cluster)
+    return "Your study has clusters. Name the pilot’s cluster column above, if it has one.";
   if (portable.cluster && !study.cluster) return "The pilot has clusters, and your study has none.";
-  if (sampling(portable) !== sampling(study)) return "One of the two follows the same subjects, and the other takes new ones.";
+  if (sampling(portable) !== sampling(study))
+    return "One of the two follows the same subjects, and the other takes new ones.";
   return null;
 }
 
@@ -27,7 +30,12 @@ export function withEstimates({ outcome, dropout, cluster }, study) {
   const replaced = ["mean", "sd", "correlation", "random", "dispersion", "covariate"];
   return setAll(study, {
     ...Object.fromEntries(replaced.map((key) => [`outcome.${key}`, outcome[key]])),
-    ...Object.fromEntries((cluster ? ["icc", "cac", "decay", "random"] : []).map((key) => [`cluster.${key}`, cluster[key]])),
+    ...Object.fromEntries(
+      (cluster ? ["icc", "cac", "decay", "random"] : []).map((key) => [
+        `cluster.${key}`,
+        cluster[key],
+      ]),
+    ),
     "missing.dropout": dropout || undefined,
   });
 }
@@ -40,5 +48,8 @@ export function estimatesInWords({ outcome, dropout, cluster }) {
     ICC: cluster?.icc,
     dropout: dropout ? `${(100 * dropout).toFixed(1)}%` : undefined,
   };
-  return Object.entries(named).filter(([, value]) => value !== undefined).map((pair) => pair.join(" ")).join(", ");
+  return Object.entries(named)
+    .filter(([, value]) => value !== undefined)
+    .map((pair) => pair.join(" "))
+    .join(", ");
 }

@@ -13,14 +13,28 @@ import { createOptions } from "./options.js";
 
 export function openPilot(dropped) {
   let controller, timer;
-  const chooser = h("input", { type: "file", hidden: true, onchange: () => chooser.files[0] && begin(chooser.files[0]) });
+  const chooser = h("input", {
+    type: "file",
+    hidden: true,
+    onchange: () => chooser.files[0] && begin(chooser.files[0]),
+  });
   const choose = button("Choose a file", () => chooser.click(), { class: "primary" });
   const useExample = async () => begin(new File([(await catalogue()).pilot], "pilot.csv"));
-  const body = h("div", {},
-    h("div", { class: "drop-zone" },
+  const body = h(
+    "div",
+    {},
+    h(
+      "div",
+      { class: "drop-zone" },
       h("strong", {}, "Drop a data file here"),
-      h("p", { class: "muted" }, "CSV, Excel, SPSS, Stata or SAS, with a row for each visit or for each subject. It stays on this computer, and no copy is kept."),
-      h("div", { class: "actions" }, choose, button("Try an example", useExample))));
+      h(
+        "p",
+        { class: "muted" },
+        "CSV, Excel, SPSS, Stata or SAS, with a row for each visit or for each subject. It stays on this computer, and no copy is kept.",
+      ),
+      h("div", { class: "actions" }, choose, button("Try an example", useExample)),
+    ),
+  );
   const dialog = openDialog("Estimate from pilot data", chooser, body);
   const stop = () => {
     clearTimeout(timer);
@@ -34,15 +48,31 @@ export function openPilot(dropped) {
     const outcome = h("div", { class: "output", "aria-live": "polite" });
     const options = createOptions(() => refit(500));
     const another = button("Choose another file", () => chooser.click(), { class: "link" });
-    show(body, h("p", { class: "file-name" }, h("strong", {}, file.name), another), options.element, outcome);
+    show(
+      body,
+      h("p", { class: "file-name" }, h("strong", {}, file.name), another),
+      options.element,
+      outcome,
+    );
     chooser.value = "";
     another.focus();
     refit(0);
 
     function refit(pause) {
       stop();
-      show(outcome, h("div", { class: "running" }, h("div", {},
-        h("progress", { "aria-label": "Fitting" }), h("span", { class: "muted" }, "Fitting… The first time can take a minute."))));
+      show(
+        outcome,
+        h(
+          "div",
+          { class: "running" },
+          h(
+            "div",
+            {},
+            h("progress", { "aria-label": "Fitting" }),
+            h("span", { class: "muted" }, "Fitting… The first time can take a minute."),
+          ),
+        ),
+      );
       controller = new AbortController();
       timer = setTimeout(fit, pause, file, options, outcome, controller.signal);
     }
@@ -57,28 +87,55 @@ export function openPilot(dropped) {
       if (view.columns) options.offer(view.columns, result?.columns ?? view.proposed);
     }
     try {
-      await post(`/api/fit?${new URLSearchParams([["name", file.name], ...options.query()])}`, file, { signal, onEvent });
+      await post(
+        `/api/fit?${new URLSearchParams([["name", file.name], ...options.query()])}`,
+        file,
+        { signal, onEvent },
+      );
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof Problem)) throw error;
       problem = error;
     }
     const failure = options.mark(problem);
-    show(outcome, failure && h("p", { class: "failure" }, failure), view.blocks && renderFit(result, view));
+    show(
+      outcome,
+      failure && h("p", { class: "failure" }, failure),
+      view.blocks && renderFit(result, view),
+    );
   }
 
-  function renderFit({ subjects, observations, left_out: leftOut, dropout: arms, notes, warnings }, view) {
+  function renderFit(
+    { subjects, observations, left_out: leftOut, dropout: arms, notes, warnings },
+    view,
+  ) {
     const remarks = [
       arms.length > 1 && `The control arm is “${arms[0].arm}”.`,
-      ...Object.entries(leftOut).map(([why, count]) => `Rows left out: ${count.toLocaleString("en")} (${why}).`),
+      ...Object.entries(leftOut).map(
+        ([why, count]) => `Rows left out: ${count.toLocaleString("en")} (${why}).`,
+      ),
       ...notes,
     ];
     return [
-      h("h3", {}, `${subjects.toLocaleString("en")} subjects, ${observations.toLocaleString("en")} measurements`),
-      h("ul", { class: "bullets muted" }, remarks.filter(Boolean).map((text) => h("li", {}, text))),
+      h(
+        "h3",
+        {},
+        `${subjects.toLocaleString("en")} subjects, ${observations.toLocaleString("en")} measurements`,
+      ),
+      h(
+        "ul",
+        { class: "bullets muted" },
+        remarks.filter(Boolean).map((text) => h("li", {}, text)),
+      ),
       renderWarnings(warnings),
-      view.study && h("div", { class: "ways" }, likePilot(view), store.study && intoMine(view.portable)),
-      h("details", { class: "more" }, h("summary", {}, "The fit in full"), renderBlocks(view.blocks)),
+      view.study &&
+        h("div", { class: "ways" }, likePilot(view), store.study && intoMine(view.portable)),
+      h(
+        "details",
+        { class: "more" },
+        h("summary", {}, "The fit in full"),
+        renderBlocks(view.blocks),
+      ),
     ];
   }
 
@@ -86,23 +143,45 @@ export function openPilot(dropped) {
     function take() {
       dialog.close();
       open(studyLikePilot(study, store.study), { text });
-      toast("The pilot’s estimates are in. Now state the smallest effect that would matter.", { action: UNDO });
+      toast("The pilot’s estimates are in. Now state the smallest effect that would matter.", {
+        action: UNDO,
+      });
       focusKey("effect");
     }
-    return h("div", {},
-      h("p", {}, "The pilot’s visits, with its means, variation and dropout. The effect is yours to state: a pilot’s own is a poor target."),
-      button("Plan a study like the pilot", take, { class: "primary" }));
+    return h(
+      "div",
+      {},
+      h(
+        "p",
+        {},
+        "The pilot’s visits, with its means, variation and dropout. The effect is yours to state: a pilot’s own is a poor target.",
+      ),
+      button("Plan a study like the pilot", take, { class: "primary" }),
+    );
   }
 
   function intoMine(portable) {
     function take() {
       dialog.close();
       open(withEstimates(portable, store.study), store.source);
-      toast("The pilot’s estimates are in. Check that your effect is in the same units.", { action: UNDO });
+      toast("The pilot’s estimates are in. Check that your effect is in the same units.", {
+        action: UNDO,
+      });
     }
     const obstacle = mismatch(portable, store.study);
-    return h("div", {},
-      h("p", {}, obstacle ?? ["Your own visits, with estimates that take all visits as alike: ", h("strong", {}, estimatesInWords(portable)), "."]),
-      button("Keep my design", take, { disabled: Boolean(obstacle) }));
+    return h(
+      "div",
+      {},
+      h(
+        "p",
+        {},
+        obstacle ?? [
+          "Your own visits, with estimates that take all visits as alike: ",
+          h("strong", {}, estimatesInWords(portable)),
+          ".",
+        ],
+      ),
+      button("Keep my design", take, { disabled: Boolean(obstacle) }),
+    );
   }
 }

@@ -5,45 +5,100 @@ import { names, words } from "../form/codecs.js";
 import { createOption } from "../form/controls.js";
 
 const ROLES = { outcome: "Outcome", subject: "Subject", time: "Time of the visit", arm: "Arm" };
-const RARER_ROLES = { cluster: "Cluster", baseline: "Baseline value", exposure: "Exposure, in a cohort", correlate: "Variable to correlate with" };
+const RARER_ROLES = {
+  cluster: "Cluster",
+  baseline: "Baseline value",
+  exposure: "Exposure, in a cohort",
+  correlate: "Variable to correlate with",
+};
 const MAY_BE_NONE = ["subject", "time", "arm", "baseline"];
 const AUTOMATIC = [undefined, "Automatic"];
 
 const visitTimes = {
   ...words,
-  parse: (text) => JSON.stringify(Object.fromEntries(text.split(";").filter((pair) => pair.trim()).map((pair) => {
-    const [, label, time] = pair.match(/^\s*(.+?)\s*=\s*(-?[\d.]+)\s*$/);
-    return [label, Number(time)];
-  }))),
+  parse: (text) =>
+    JSON.stringify(
+      Object.fromEntries(
+        text
+          .split(";")
+          .filter((pair) => pair.trim())
+          .map((pair) => {
+            const [, label, time] = pair.match(/^\s*(.+?)\s*=\s*(-?[\d.]+)\s*$/);
+            return [label, Number(time)];
+          }),
+      ),
+    ),
 };
 
 const READING = {
   control: { label: "Name of the control arm", codec: words, placeholder: "Automatic" },
-  family: { label: "Kind of outcome", options: [AUTOMATIC, ["normal", "A quantity"], ["binary", "Yes or no"], ["count", "A count"]] },
+  family: {
+    label: "Kind of outcome",
+    options: [AUTOMATIC, ["normal", "A quantity"], ["binary", "Yes or no"], ["count", "A count"]],
+  },
   missing: { label: "Codes for a missing value", codec: names, placeholder: "Such as 999, -1" },
   visits: { label: "Times of named visits", codec: visitTimes, placeholder: "Start = 0; End = 12" },
-  duplicates: { label: "Two rows for one visit", options: [[undefined, "Ask me"], ["first", "Keep the first"], ["last", "Keep the last"], ["mean", "Average them"]] },
-  dates: { label: "Order of dates", options: [AUTOMATIC, ["day-first", "Day first"], ["month-first", "Month first"]] },
+  duplicates: {
+    label: "Two rows for one visit",
+    options: [
+      [undefined, "Ask me"],
+      ["first", "Keep the first"],
+      ["last", "Keep the last"],
+      ["mean", "Average them"],
+    ],
+  },
+  dates: {
+    label: "Order of dates",
+    options: [AUTOMATIC, ["day-first", "Day first"], ["month-first", "Month first"]],
+  },
   decimal: { label: "Decimal mark", options: [AUTOMATIC, [".", "Point"], [",", "Comma"]] },
   sheet: { label: "Sheet of a workbook", codec: words, placeholder: "Automatic" },
   encoding: { label: "Text encoding", codec: words, placeholder: "Automatic" },
   covariance: {
     label: "Pattern over time",
-    options: [[undefined, "The best fit"], ["exchangeable", "Equal correlations"], ["ar1", "AR1"], ["random-intercept", "Random intercept"], ["random-slope", "Random intercept and slope"], ["unstructured", "Unstructured"]],
+    options: [
+      [undefined, "The best fit"],
+      ["exchangeable", "Equal correlations"],
+      ["ar1", "AR1"],
+      ["random-intercept", "Random intercept"],
+      ["random-slope", "Random intercept and slope"],
+      ["unstructured", "Unstructured"],
+    ],
   },
 };
 
 export function createOptions(onEdit) {
-  const roles = Object.entries({ ...ROLES, ...RARER_ROLES }).map(([key, label]) => [key, { label, options: [AUTOMATIC] }]);
-  const controls = Object.fromEntries([...roles, ...Object.entries(READING)].map(([key, field]) => [key, createOption(field, undefined, onEdit)]));
-  const grid = (keys) => h("div", { class: "fields options" }, keys.map((key) => controls[key].element));
-  const more = h("details", { class: "more" }, h("summary", {}, "More columns, and how to read the file"), grid(Object.keys({ ...RARER_ROLES, ...READING })));
+  const roles = Object.entries({ ...ROLES, ...RARER_ROLES }).map(([key, label]) => [
+    key,
+    { label, options: [AUTOMATIC] },
+  ]);
+  const controls = Object.fromEntries(
+    [...roles, ...Object.entries(READING)].map(([key, field]) => [
+      key,
+      createOption(field, undefined, onEdit),
+    ]),
+  );
+  const grid = (keys) =>
+    h(
+      "div",
+      { class: "fields options" },
+      keys.map((key) => controls[key].element),
+    );
+  const more = h(
+    "details",
+    { class: "more" },
+    h("summary", {}, "More columns, and how to read the file"),
+    grid(Object.keys({ ...RARER_ROLES, ...READING })),
+  );
   const byFlag = (flag) => controls[flag] ?? controls[`${flag}s`];
 
   return {
     element: h("div", {}, grid(Object.keys(ROLES)), more),
 
-    query: () => Object.entries(controls).flatMap(([key, { value }]) => [value ?? []].flat().map((each) => [key, each])),
+    query: () =>
+      Object.entries(controls).flatMap(([key, { value }]) =>
+        [value ?? []].flat().map((each) => [key, each]),
+      ),
 
     /** Offer the file's columns, and name those that are used when nothing is chosen. */
     offer(columns, used) {
@@ -62,11 +117,21 @@ export function createOptions(onEdit) {
     mark(problem) {
       Object.values(controls).forEach((control) => control.setError(null));
       if (!problem) return null;
-      const reworded = (text) => text.replace(/--([a-z]+)/g, (flag, name) => (byFlag(name) ? `“${byFlag(name).name()}”` : flag));
+      const reworded = (text) =>
+        text.replace(/--([a-z]+)/g, (flag, name) =>
+          byFlag(name) ? `“${byFlag(name).name()}”` : flag,
+        );
       const control = controls[problem.field];
-      if ([...problem.fix.matchAll(/--([a-z]+)/g)].some(([, name]) => byFlag(name) && !(name in ROLES))) more.open = true;
+      if (
+        [...problem.fix.matchAll(/--([a-z]+)/g)].some(
+          ([, name]) => byFlag(name) && !(name in ROLES),
+        )
+      )
+        more.open = true;
+      if (problem.fix.startsWith("Invalid JSON"))
+        return control.setError("Write it as: Start = 0; End = 12");
       if (control) return control.setError(reworded(problem.fix));
-      return reworded(["request", "data"].includes(problem.field) ? problem.fix : problem.message);
+      return reworded(problem.field === "data" ? problem.fix : problem.message);
     },
   };
 }

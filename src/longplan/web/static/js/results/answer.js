@@ -12,12 +12,20 @@ import { showCurves } from "./curves.js";
 const PAUSE_MS = 220; // in typing, before a request is sent
 
 const PARTS = {
-  headline: ({ label, value, unit }) => [h("span", { class: "label" }, label), h("strong", {}, value), " ", h("span", { class: "unit" }, unit)],
+  headline: ({ label, value, unit }) => [
+    h("span", { class: "label" }, label),
+    h("strong", {}, value),
+    " ",
+    h("span", { class: "unit" }, unit),
+  ],
   facts: renderBlocks,
   warnings: renderWarnings,
   table: renderBlocks,
   grid: (plot) => renderPlot(plot, "The table’s answers, as a plot"),
-  diagram: (plot) => [h("h2", {}, "Design"), renderPlot(plot, "The design: who is treated and measured when")],
+  diagram: (plot) => [
+    h("h2", {}, "Design"),
+    renderPlot(plot, "The design: who is treated and measured when"),
+  ],
   assumptions: renderBlocks,
 };
 
@@ -42,9 +50,11 @@ function dropStale() {
 function showProblems(problems) {
   dropStale();
   const [{ control, text }] = markProblems(problems);
-  show(byId("problem"),
+  show(
+    byId("problem"),
     h("h2", {}, control ? "One thing to put right" : "There is no answer"),
-    h("p", {}, control && [button(control.name(), control.focus, { class: "link" }), ": "], text));
+    h("p", {}, control && [button(control.name(), control.focus, { class: "link" }), ": "], text),
+  );
   setState("problem", control ? `Check “${control.name()}”` : "There is no answer");
 }
 
@@ -83,7 +93,10 @@ async function solve({ signal }) {
     if (!(error instanceof Problem)) throw error;
     if (!isAnswered) return showProblems([error]);
     dropStale();
-    show(byId("diagram"), h("p", { class: "notice" }, `Not every figure could be drawn. ${error.fix}`));
+    show(
+      byId("diagram"),
+      h("p", { class: "notice" }, `Not every figure could be drawn. ${error.fix}`),
+    );
   }
 }
 
@@ -107,6 +120,9 @@ export function startAnswer() {
     if (link) link.click();
     else reveal(byId("results"), "start");
   });
-  const watcher = new IntersectionObserver(([seen]) => (byId("peek").hidden = seen.isIntersecting), { rootMargin: "0px 0px -80px" });
+  const watcher = new IntersectionObserver(
+    ([seen]) => (byId("peek").hidden = seen.isIntersecting),
+    { rootMargin: "0px 0px -80px" },
+  );
   watcher.observe(byId("results"));
 }

@@ -49,14 +49,20 @@ export function createJob({ path, action, busy, options = {}, request = () => ({
     const isCounting = progress?.done > 0 && progress.done < progress.total;
     if (isCounting) bar.value = progress.done / progress.total;
     else bar.removeAttribute("value");
-    const count = isCounting && `${progress.done.toLocaleString("en")} of ${progress.total.toLocaleString("en")} trials`;
+    const count =
+      isCounting &&
+      `${progress.done.toLocaleString("en")} of ${progress.total.toLocaleString("en")} trials`;
     show(status, count || (progress?.done ? "Finishing…" : busy));
   }
 
   function check() {
-    if (typingProblems().length) throw new Problem({ fix: "Put the study right first: see the message above." });
+    if (typingProblems().length)
+      throw new Problem({ fix: "Put the study right first: see the message above." });
     for (const [key, control] of Object.entries(options)) {
-      const fix = control.element.isConnected && control.field.codec && fault(control.field.codec, control.value);
+      const fix =
+        control.element.isConnected &&
+        control.field.codec &&
+        fault(control.field.codec, control.value);
       if (fix) throw new Problem({ field: key, fix });
     }
   }
@@ -77,7 +83,11 @@ export function createJob({ path, action, busy, options = {}, request = () => ({
       setRunning(true);
       showProgress();
       const offered = Object.entries(options).filter(([, control]) => control.element.isConnected);
-      const body = { study: store.study, ...Object.fromEntries(offered.map(([key, control]) => [key, control.value])), ...request() };
+      const body = {
+        study: store.study,
+        ...Object.fromEntries(offered.map(([key, control]) => [key, control.value])),
+        ...request(),
+      };
       await post(path, body, { signal, onEvent });
       if (!Object.keys(view).length) show(output, present(result, view));
       show(message, h("span", { class: "unseen" }, "Done."));
@@ -88,7 +98,7 @@ export function createJob({ path, action, busy, options = {}, request = () => ({
       const control = options[error.field];
       control?.setError(error.fix);
       control?.focus();
-      say(!control && (["request", "over"].includes(error.field) ? error.fix : error.message), "failure");
+      say(!control && (error.field === "over" ? error.fix : error.message), "failure");
     }
     setRunning(false);
   }

@@ -21,12 +21,35 @@ function present({ sims, seed }, { blocks, plot }) {
 
 export function startSimulate() {
   const options = {
-    sims: createOption({ label: "Trials to simulate", codec: number, placeholder: "1000", help: "More give a narrower interval." }, 1000),
-    seed: createOption({ label: "Seed", codec: number, placeholder: "Random", help: "The same seed repeats a result exactly." }),
+    sims: createOption(
+      {
+        label: "Trials to simulate",
+        codec: number,
+        placeholder: "1000",
+        help: "More give a narrower interval.",
+      },
+      1000,
+    ),
+    seed: createOption({
+      label: "Seed",
+      codec: number,
+      placeholder: "Random",
+      help: "The same seed repeats a result exactly.",
+    }),
     null: createOption({ label: "Also check the false-positive rate", flag: [true, undefined] }),
   };
   const busy = "Preparing… The first run of a model can take a minute.";
-  const job = createJob({ path: "/api/simulate", action: "Run the simulation", busy, options, present });
-  const fields = h("div", { class: "fields options" }, Object.values(options).map((option) => option.element));
+  const job = createJob({
+    path: "/api/simulate",
+    action: "Run the simulation",
+    busy,
+    options,
+    present,
+  });
+  const fields = h(
+    "div",
+    { class: "fields options" },
+    Object.values(options).map((option) => option.element),
+  );
   byId("simulate").append(fields, job.controls, ...job.outcome);
 }

@@ -16,7 +16,12 @@ export function startTabs() {
   tabs().forEach((tab, place, all) => {
     tab.addEventListener("click", () => selectTab(tab));
     tab.addEventListener("keydown", (event) => {
-      const target = { ArrowLeft: place - 1, ArrowRight: (place + 1) % all.length, Home: 0, End: -1 }[event.key];
+      const target = {
+        ArrowLeft: place - 1,
+        ArrowRight: (place + 1) % all.length,
+        Home: 0,
+        End: -1,
+      }[event.key];
       if (target === undefined) return;
       event.preventDefault();
       selectTab(all.at(target));

@@ -14,7 +14,10 @@ async function openFile(file) {
     document.querySelector("dialog")?.close();
     open(study, { name: file.name.replace(/\.[^.]*$/, ""), text });
   } catch (problem) {
-    toast(`${file.name} could not be opened. ${problem.field?.includes(".") ? problem.message : problem.fix ?? ""}`, { isError: true });
+    toast(
+      `${file.name} could not be opened. ${problem.field?.includes(".") ? problem.message : (problem.fix ?? "")}`,
+      { isError: true },
+    );
   }
 }
 

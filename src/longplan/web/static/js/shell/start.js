@@ -9,12 +9,33 @@ import { DESIGNS, pictureOf } from "./designs.js";
 export async function fillStart() {
   byId("start-pilot").addEventListener("click", () => openPilot());
   const { starters, examples } = await catalogue();
-  show(byId("designs"), DESIGNS.map((design) =>
-    h("li", {}, button(
-      [pictureOf(design), h("strong", {}, design.name), h("span", {}, design.about)],
-      () => open(starters[design.kind])))));
-  show(byId("examples"), examples.map(({ name, about, study, text }) =>
-    h("li", {}, button(
-      [h("small", {}, DESIGNS.find(({ kind }) => kind === study.design.kind).name), h("strong", {}, study.title), h("span", {}, about)],
-      () => open(study, { name, text })))));
+  show(
+    byId("designs"),
+    DESIGNS.map((design) =>
+      h(
+        "li",
+        {},
+        button([pictureOf(design), h("strong", {}, design.name), h("span", {}, design.about)], () =>
+          open(starters[design.kind]),
+        ),
+      ),
+    ),
+  );
+  show(
+    byId("examples"),
+    examples.map(({ name, about, study, text }) =>
+      h(
+        "li",
+        {},
+        button(
+          [
+            h("small", {}, DESIGNS.find(({ kind }) => kind === study.design.kind).name),
+            h("strong", {}, study.title),
+            h("span", {}, about),
+          ],
+          () => open(study, { name, text }),
+        ),
+      ),
+    ),
+  );
 }

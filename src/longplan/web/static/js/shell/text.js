@@ -8,10 +8,18 @@ import { openDialog } from "./dialog.js";
 import { toast } from "./toast.js";
 
 export async function editAsText() {
-  const box = h("textarea", { class: "source", rows: 20, spellcheck: "false", wrap: "off", "aria-label": "The study file" });
+  const box = h("textarea", {
+    class: "source",
+    rows: 20,
+    spellcheck: "false",
+    wrap: "off",
+    "aria-label": "The study file",
+  });
   const error = h("p", { class: "error", role: "alert" });
   try {
-    box.value = (await post("/page/save", { study: store.study, original: store.source.text })).text;
+    box.value = (
+      await post("/page/save", { study: store.study, original: store.source.text })
+    ).text;
   } catch (problem) {
     return toast(problem.message, { isError: true });
   }
@@ -26,7 +34,20 @@ export async function editAsText() {
     }
   }
 
-  const dialog = openDialog("The study as text",
-    h("p", { class: "muted" }, "This is the file that Save writes. Every key of a study file can be set here."),
-    box, error, h("div", { class: "actions" }, button("Apply", apply, { class: "primary" }), button("Cancel", () => dialog.close())));
+  const dialog = openDialog(
+    "The study as text",
+    h(
+      "p",
+      { class: "muted" },
+      "This is the file that Save writes. Every key of a study file can be set here.",
+    ),
+    box,
+    error,
+    h(
+      "div",
+      { class: "actions" },
+      button("Apply", apply, { class: "primary" }),
+      button("Cancel", () => dialog.close()),
+    ),
+  );
 }

@@ -11,9 +11,15 @@ on("loaded", closeToast);
 
 export function toast(text, { action, isError = false } = {}) {
   clearTimeout(timer);
-  show(byId("toast"), h("div", { class: isError && "is-error" },
-    h("span", {}, text),
-    action && button(action.label, action.act),
-    button("×", closeToast, { "aria-label": "Close the message" })));
+  show(
+    byId("toast"),
+    h(
+      "div",
+      { class: isError && "is-error" },
+      h("span", {}, text),
+      action && button(action.label, action.act),
+      button("×", closeToast, { "aria-label": "Close the message" }),
+    ),
+  );
   if (!isError) timer = setTimeout(closeToast, 8000);
 }

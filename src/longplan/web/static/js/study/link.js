@@ -30,5 +30,7 @@ export function fromFragment(fragment) {
   } catch {
     // Reported below.
   }
-  throw new Problem({ fix: "This link is damaged or cut short. Ask for it again, or for the study file." });
+  throw new Problem({
+    fix: "This link is damaged or cut short. Ask for it again, or for the study file.",
+  });
 }

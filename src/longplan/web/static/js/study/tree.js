@@ -1,9 +1,11 @@
 // A study as nested tables, addressed by dotted keys. Every change returns a copy.
 
-export const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isTable = (value) =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
 
 const names = (key) => (Array.isArray(key) ? key : key.split("."));
-const own = (table, name) => (isTable(table) && Object.hasOwn(table, name) ? table[name] : undefined);
+const own = (table, name) =>
+  isTable(table) && Object.hasOwn(table, name) ? table[name] : undefined;
 
 export const get = (tree, key) => names(key).reduce(own, tree) ?? undefined;
 

@@ -7,7 +7,8 @@ const SUMMARIES = [
   ["post", "Mean of the follow-up visits"],
 ];
 
-const model = (c) => c.get("analysis.model") ?? (c.family === "normal" || c.pattern === "random" ? "mixed" : "gee");
+const model = (c) =>
+  c.get("analysis.model") ?? (c.family === "normal" || c.pattern === "random" ? "mixed" : "gee");
 
 export const analysis = {
   title: "Analysis",
@@ -16,7 +17,8 @@ export const analysis = {
   when: (c) => c.hasOutcome && !c.get("analyses"),
   fields: [
     {
-      key: "analysis.model", label: "Model",
+      key: "analysis.model",
+      label: "Model",
       options: (c) => [
         AUTOMATIC,
         ["mixed", "Mixed model"],
@@ -25,7 +27,9 @@ export const analysis = {
       ],
     },
     {
-      key: "analysis.covariance", when: (c) => model(c) === "mixed" && c.isCohort, label: "Covariance that is fitted",
+      key: "analysis.covariance",
+      when: (c) => model(c) === "mixed" && c.isCohort,
+      label: "Covariance that is fitted",
       options: (c) => [
         [undefined, "The one stated under Outcome"],
         ["random-intercept", "Random intercept"],
@@ -38,18 +42,35 @@ export const analysis = {
         ["unstructured", "Unstructured"],
       ],
     },
-    ...only((c) => model(c) === "gee", [
-      {
-        key: "analysis.working", usual: "exchangeable", label: "Working correlation",
-        options: [["exchangeable", "Exchangeable"], ["independence", "Independence"], ["ar1", "AR1"], ["unstructured", "Unstructured"]],
-      },
-      {
-        key: "analysis.correction", usual: "kauermann-carroll", label: "Small-sample correction",
-        options: [["kauermann-carroll", "Kauermann–Carroll"], ["mancl-derouen", "Mancl–DeRouen"], ["none", "None"]],
-      },
-    ]),
+    ...only(
+      (c) => model(c) === "gee",
+      [
+        {
+          key: "analysis.working",
+          usual: "exchangeable",
+          label: "Working correlation",
+          options: [
+            ["exchangeable", "Exchangeable"],
+            ["independence", "Independence"],
+            ["ar1", "AR1"],
+            ["unstructured", "Unstructured"],
+          ],
+        },
+        {
+          key: "analysis.correction",
+          usual: "kauermann-carroll",
+          label: "Small-sample correction",
+          options: [
+            ["kauermann-carroll", "Kauermann–Carroll"],
+            ["mancl-derouen", "Mancl–DeRouen"],
+            ["none", "None"],
+          ],
+        },
+      ],
+    ),
     {
-      key: "analysis.test", label: "Test",
+      key: "analysis.test",
+      label: "Test",
       options: [
         AUTOMATIC,
         ["satterthwaite", "t test with Satterthwaite’s df"],
@@ -61,9 +82,15 @@ export const analysis = {
       ],
     },
     {
-      key: "analysis.multiplicity", usual: "dunnett", when: (c) => c.get("design.arms") > 2,
+      key: "analysis.multiplicity",
+      usual: "dunnett",
+      when: (c) => c.get("design.arms") > 2,
       label: "Correction for several arms",
-      options: [["dunnett", "Dunnett"], ["bonferroni", "Bonferroni"], ["none", "None"]],
+      options: [
+        ["dunnett", "Dunnett"],
+        ["bonferroni", "Bonferroni"],
+        ["none", "None"],
+      ],
     },
   ],
 };

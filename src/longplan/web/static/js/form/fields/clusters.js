@@ -8,52 +8,104 @@ export const clusters = {
   when: (c) => c.mayCluster,
   fields: [
     {
-      mode: "clustered", infer: (study) => (study.cluster ? "yes" : "no"), flag: ["yes", "no"],
+      mode: "clustered",
+      infer: (study) => (study.cluster ? "yes" : "no"),
+      flag: ["yes", "no"],
       clears: ["cluster"],
-      label: "Whole groups are randomized", help: "Such as wards, practices or schools.",
+      label: "Whole groups are randomized",
+      help: "Such as wards, practices or schools.",
     },
-    ...only((c) => c.isClustered, [
-      { key: "cluster.size", start: "solve", when: (c) => c.unknown === "size" },
-      {
-        key: "cluster.size", codec: number, start: (c) => c.answer?.cluster_size ?? 20,
-        when: (c) => c.unknown !== "size" && !c.get("cluster.sizes"),
-        label: "Subjects per cluster", help: "Measured in each period, on average.",
-      },
-      {
-        key: "cluster.icc", codec: number, start: 0.05, when: (c) => !byEffects(c),
-        label: "Intracluster correlation (ICC)", help: "How alike two subjects of one cluster are. Often 0.01 to 0.1.",
-      },
-      {
-        key: "cluster.cac", codec: number, placeholder: "1", when: (c) => !byEffects(c),
-        label: "Cluster autocorrelation", help: "How steady a cluster’s level is between periods. Often 0.7 to 0.95.",
-      },
-      {
-        key: "cluster.random.intercept_sd", codec: number, start: 0.5, when: byEffects,
-        label: "SD between clusters", help: "Of their levels at time 0.",
-      },
-      {
-        key: "cluster.sampling", usual: "cohort", label: "Each period measures",
-        options: [["cohort", "The same subjects"], ["cross-sectional", "New subjects"]],
-      },
-      ...advanced([
+    ...only(
+      (c) => c.isClustered,
+      [
+        { key: "cluster.size", start: "solve", when: (c) => c.unknown === "size" },
         {
-          key: "cluster.decay", flag: [true, false], usual: false, when: (c) => !byEffects(c),
-          label: "The autocorrelation fades with distance", help: "It is then that of successive periods.",
+          key: "cluster.size",
+          codec: number,
+          start: (c) => c.answer?.cluster_size ?? 20,
+          when: (c) => c.unknown !== "size" && !c.get("cluster.sizes"),
+          label: "Subjects per cluster",
+          help: "Measured in each period, on average.",
         },
-        ...only(byEffects, [
-          { key: "cluster.random.slope_sd", codec: number, placeholder: "None", label: "SD of clusters’ slopes" },
-          { key: "cluster.random.correlation", codec: number, placeholder: "0", label: "Correlation of their level and slope" },
+        {
+          key: "cluster.icc",
+          codec: number,
+          start: 0.05,
+          when: (c) => !byEffects(c),
+          label: "Intracluster correlation (ICC)",
+          help: "How alike two subjects of one cluster are. Often 0.01 to 0.1.",
+        },
+        {
+          key: "cluster.cac",
+          codec: number,
+          placeholder: "1",
+          when: (c) => !byEffects(c),
+          label: "Cluster autocorrelation",
+          help: "How steady a cluster’s level is between periods. Often 0.7 to 0.95.",
+        },
+        {
+          key: "cluster.random.intercept_sd",
+          codec: number,
+          start: 0.5,
+          when: byEffects,
+          label: "SD between clusters",
+          help: "Of their levels at time 0.",
+        },
+        {
+          key: "cluster.sampling",
+          usual: "cohort",
+          label: "Each period measures",
+          options: [
+            ["cohort", "The same subjects"],
+            ["cross-sectional", "New subjects"],
+          ],
+        },
+        ...advanced([
+          {
+            key: "cluster.decay",
+            flag: [true, false],
+            usual: false,
+            when: (c) => !byEffects(c),
+            label: "The autocorrelation fades with distance",
+            help: "It is then that of successive periods.",
+          },
+          ...only(byEffects, [
+            {
+              key: "cluster.random.slope_sd",
+              codec: number,
+              placeholder: "None",
+              label: "SD of clusters’ slopes",
+            },
+            {
+              key: "cluster.random.correlation",
+              codec: number,
+              placeholder: "0",
+              label: "Correlation of their level and slope",
+            },
+          ]),
+          {
+            key: "cluster.cv",
+            codec: number,
+            placeholder: "0",
+            label: "Variation in cluster size",
+            help: "The sizes’ SD divided by their mean.",
+          },
+          {
+            key: "cluster.effect_sd",
+            codec: number,
+            placeholder: "None",
+            label: "SD of the effect between clusters",
+          },
+          {
+            key: "cluster.arms",
+            flag: ["treated", "all"],
+            usual: "all",
+            when: (c) => c.isArmed,
+            label: "Only the treated arm is in groups",
+            help: "As in group therapy against usual care.",
+          },
         ]),
-        {
-          key: "cluster.cv", codec: number, placeholder: "0",
-          label: "Variation in cluster size", help: "The sizes’ SD divided by their mean.",
-        },
-        { key: "cluster.effect_sd", codec: number, placeholder: "None", label: "SD of the effect between clusters" },
-        {
-          key: "cluster.arms", flag: ["treated", "all"], usual: "all", when: (c) => c.isArmed,
-          label: "Only the treated arm is in groups", help: "As in group therapy against usual care.",
-        },
-      ]),
-    ]),
+      ],
+    ),
   ],
 };

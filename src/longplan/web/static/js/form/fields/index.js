@@ -42,7 +42,8 @@ export function contextOf({ study, modes, answer }, previous = study) {
   };
 }
 
-export const resolve = (property, context) => (typeof property === "function" ? property(context) : property);
+export const resolve = (property, context) =>
+  typeof property === "function" ? property(context) : property;
 
 export const applying = (context) =>
   SECTIONS.filter((section) => section.when?.(context) ?? true)

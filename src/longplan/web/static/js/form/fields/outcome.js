@@ -10,10 +10,17 @@ function inferPattern(study) {
 }
 
 const pattern = (kind, fields) =>
-  only((c) => c.pattern === kind, [
-    { key: "outcome.correlation.kind", start: kind },
-    ...fields.map((field) => ({ codec: number, ...field, key: `outcome.correlation.${field.key}` })),
-  ]);
+  only(
+    (c) => c.pattern === kind,
+    [
+      { key: "outcome.correlation.kind", start: kind },
+      ...fields.map((field) => ({
+        codec: number,
+        ...field,
+        key: `outcome.correlation.${field.key}`,
+      })),
+    ],
+  );
 
 const SAME = {
   label: "Correlation between visits",
@@ -21,52 +28,96 @@ const SAME = {
   start: 0.5,
 };
 
-const correlation = only((c) => c.isCohort, [
-  { ...SAME, key: "outcome.correlation", codec: number, when: (c) => c.pattern === "same" },
-  ...pattern("exchangeable", [{ ...SAME, key: "rho" }]),
-  ...pattern("ar1", [
-    { key: "rho", start: 0.7, label: "Correlation between successive visits", help: "Two visits apart it is the square of this, and so on." },
-  ]),
-  ...pattern("damped-exponential", [
-    { key: "rho", start: 0.7, label: "Correlation one time unit apart" },
-    { key: "theta", start: 0.5, label: "Speed of fading", help: "0 is no fading, and 1 is exponential." },
-  ]),
-  ...pattern("toeplitz", [
-    { key: "lags", codec: list(), label: "Correlations by distance", help: "One visit apart, two apart, and so on: 0.7, 0.6, 0.5." },
-  ]),
-  ...pattern("partitioned", [
-    { key: "pre", start: 0.6, label: "Correlation of two visits before" },
-    { key: "post", start: 0.6, label: "Correlation of two visits after" },
-    { key: "cross", start: 0.5, label: "Correlation of one before with one after" },
-  ]),
-  ...pattern("unstructured", [
-    { key: "matrix", codec: rows, label: "Correlation matrix", help: "A line for each visit. You can paste from a spreadsheet." },
-  ]),
-]);
+const correlation = only(
+  (c) => c.isCohort,
+  [
+    { ...SAME, key: "outcome.correlation", codec: number, when: (c) => c.pattern === "same" },
+    ...pattern("exchangeable", [{ ...SAME, key: "rho" }]),
+    ...pattern("ar1", [
+      {
+        key: "rho",
+        start: 0.7,
+        label: "Correlation between successive visits",
+        help: "Two visits apart it is the square of this, and so on.",
+      },
+    ]),
+    ...pattern("damped-exponential", [
+      { key: "rho", start: 0.7, label: "Correlation one time unit apart" },
+      {
+        key: "theta",
+        start: 0.5,
+        label: "Speed of fading",
+        help: "0 is no fading, and 1 is exponential.",
+      },
+    ]),
+    ...pattern("toeplitz", [
+      {
+        key: "lags",
+        codec: list(),
+        label: "Correlations by distance",
+        help: "One visit apart, two apart, and so on: 0.7, 0.6, 0.5.",
+      },
+    ]),
+    ...pattern("partitioned", [
+      { key: "pre", start: 0.6, label: "Correlation of two visits before" },
+      { key: "post", start: 0.6, label: "Correlation of two visits after" },
+      { key: "cross", start: 0.5, label: "Correlation of one before with one after" },
+    ]),
+    ...pattern("unstructured", [
+      {
+        key: "matrix",
+        codec: rows,
+        label: "Correlation matrix",
+        help: "A line for each visit. You can paste from a spreadsheet.",
+      },
+    ]),
+  ],
+);
 
 /** A share of the SD that was stated before, so that a change of pattern stays on its scale. */
-const partOfSd = (c) => Number((0.707 * ([c.previous("outcome.sd")].flat()[0] || 1)).toPrecision(3));
+const partOfSd = (c) =>
+  Number((0.707 * (Number([c.previous("outcome.sd")].flat()[0]) || 1)).toPrecision(3));
 
-const randomEffects = only((c) => c.pattern === "random", [
-  {
-    key: "outcome.random.intercept_sd", codec: number, start: partOfSd, when: (c) => c.isCohort,
-    label: "SD between subjects",
-    help: (c) => `Of their levels at time 0${isNormal(c) ? "" : ", on the log scale"}.`,
-  },
-  ...only(isNormal, [
+const randomEffects = only(
+  (c) => c.pattern === "random",
+  [
     {
-      key: "outcome.random.residual_sd", codec: number, start: partOfSd,
-      label: "SD within a subject", help: "The scatter around their own line.",
+      key: "outcome.random.intercept_sd",
+      codec: number,
+      start: partOfSd,
+      when: (c) => c.isCohort,
+      label: "SD between subjects",
+      help: (c) => `Of their levels at time 0${isNormal(c) ? "" : ", on the log scale"}.`,
     },
-    ...only((c) => c.isCohort, [
+    ...only(isNormal, [
       {
-        key: "outcome.random.slope_sd", codec: number, placeholder: "None",
-        label: "SD of subjects’ slopes", help: "How much their rates of change differ, per unit of time.",
+        key: "outcome.random.residual_sd",
+        codec: number,
+        start: partOfSd,
+        label: "SD within a subject",
+        help: "The scatter around their own line.",
       },
-      { key: "outcome.random.correlation", codec: number, placeholder: "0", label: "Correlation of level and slope" },
+      ...only(
+        (c) => c.isCohort,
+        [
+          {
+            key: "outcome.random.slope_sd",
+            codec: number,
+            placeholder: "None",
+            label: "SD of subjects’ slopes",
+            help: "How much their rates of change differ, per unit of time.",
+          },
+          {
+            key: "outcome.random.correlation",
+            codec: number,
+            placeholder: "0",
+            label: "Correlation of level and slope",
+          },
+        ],
+      ),
     ]),
-  ]),
-]);
+  ],
+);
 
 export const outcome = {
   title: "Outcome",
@@ -74,36 +125,75 @@ export const outcome = {
   when: (c) => c.hasOutcome,
   fields: [
     {
-      key: "outcome.family", usual: "normal", isSegmented: true, label: "What is measured?",
-      options: [["normal", "A quantity"], ["binary", "Yes or no"], ["count", "A count"]],
+      key: "outcome.family",
+      usual: "normal",
+      isSegmented: true,
+      label: "What is measured?",
+      options: [
+        ["normal", "A quantity"],
+        ["binary", "Yes or no"],
+        ["count", "A count"],
+      ],
     },
     {
-      key: "outcome.sd", codec: oneOrList(), start: 1, when: (c) => isNormal(c) && c.pattern !== "random",
-      label: "Standard deviation", help: "How much subjects differ at one visit, in the outcome’s units.",
+      key: "outcome.sd",
+      codec: oneOrList(),
+      start: 1,
+      when: (c) => isNormal(c) && c.pattern !== "random",
+      label: "Standard deviation",
+      help: "How much subjects differ at one visit, in the outcome’s units.",
     },
-    ...only((c) => c.family === "binary", [
-      {
-        key: "outcome.mean", codec: oneOrList(percent), start: 0.3,
-        label: "Risk in the control arm", help: "The share with the event at a visit.",
-      },
-      {
-        key: "outcome.link", usual: "logit", label: "The effect is stated as",
-        options: [["logit", "An odds ratio"], ["identity", "A risk difference"]],
-      },
-    ]),
-    ...only((c) => c.family === "count", [
-      { key: "outcome.mean", codec: oneOrList(), start: 2, label: "Mean count in the control arm", help: "Per subject and visit." },
-      {
-        key: "outcome.dispersion", codec: number, placeholder: "1",
-        label: "Overdispersion", help: "The variance divided by the mean.",
-      },
-    ]),
+    ...only(
+      (c) => c.family === "binary",
+      [
+        {
+          key: "outcome.mean",
+          codec: oneOrList(percent),
+          start: 0.3,
+          label: "Risk in the control arm",
+          help: "The share with the event at a visit.",
+        },
+        {
+          key: "outcome.link",
+          usual: "logit",
+          label: "The effect is stated as",
+          options: [
+            ["logit", "An odds ratio"],
+            ["identity", "A risk difference"],
+          ],
+        },
+      ],
+    ),
+    ...only(
+      (c) => c.family === "count",
+      [
+        {
+          key: "outcome.mean",
+          codec: oneOrList(),
+          start: 2,
+          label: "Mean count in the control arm",
+          help: "Per subject and visit.",
+        },
+        {
+          key: "outcome.dispersion",
+          codec: number,
+          placeholder: "1",
+          label: "Overdispersion",
+          help: "The variance divided by the mean.",
+        },
+      ],
+    ),
     {
-      mode: "pattern", infer: inferPattern, clears: ["outcome.correlation", "outcome.random", "cluster.random"],
+      mode: "pattern",
+      infer: inferPattern,
+      clears: ["outcome.correlation", "outcome.random", "cluster.random"],
       when: (c) => c.isCohort || c.pattern === "random",
       label: "Pattern over time",
       options: (c) => [
-        [c.pattern === "exchangeable" ? "exchangeable" : "same", "All visits are equally correlated"],
+        [
+          c.pattern === "exchangeable" ? "exchangeable" : "same",
+          "All visits are equally correlated",
+        ],
         ["ar1", "Correlation fades with each visit (AR1)"],
         ["damped-exponential", "Correlation fades with time"],
         ["toeplitz", "A correlation for each distance (Toeplitz)"],
@@ -114,24 +204,40 @@ export const outcome = {
     },
     ...correlation,
     ...randomEffects,
-    ...advanced(only(isNormal, [
-      {
-        key: "outcome.mean", codec: { ...oneOrList(), isWide: true }, placeholder: "0",
-        label: "Mean in the control arm", help: "One number, or one for each visit. It seldom affects the power.",
-      },
-      {
-        key: "outcome.sd_ratio", codec: number, placeholder: "1", when: (c) => c.isArmed,
-        label: "Ratio of the arms’ SDs", help: "Treated over control.",
-      },
-      {
-        key: "outcome.covariate.coefficient", codec: number, placeholder: "None",
-        label: "Coefficient of a baseline covariate", help: "If the analysis adjusts for one. The SDs above are then those left after it.",
-      },
-      {
-        key: "outcome.covariate.sd", codec: number, start: 1,
-        when: (c) => c.get("outcome.covariate.coefficient") !== undefined && !c.get("outcome.covariate.values"),
-        label: "SD of that covariate",
-      },
-    ])),
+    ...advanced(
+      only(isNormal, [
+        {
+          key: "outcome.mean",
+          codec: { ...oneOrList(), isWide: true },
+          placeholder: "0",
+          label: "Mean in the control arm",
+          help: "One number, or one for each visit. It seldom affects the power.",
+        },
+        {
+          key: "outcome.sd_ratio",
+          codec: number,
+          placeholder: "1",
+          when: (c) => c.isArmed,
+          label: "Ratio of the arms’ SDs",
+          help: "Treated over control.",
+        },
+        {
+          key: "outcome.covariate.coefficient",
+          codec: number,
+          placeholder: "None",
+          label: "Coefficient of a baseline covariate",
+          help: "If the analysis adjusts for one. The SDs above are then those left after it.",
+        },
+        {
+          key: "outcome.covariate.sd",
+          codec: number,
+          start: 1,
+          when: (c) =>
+            c.get("outcome.covariate.coefficient") !== undefined &&
+            !c.get("outcome.covariate.values"),
+          label: "SD of that covariate",
+        },
+      ]),
+    ),
   ],
 };

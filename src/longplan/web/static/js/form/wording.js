@@ -1,0 +1,53 @@
+// The library's advice is for people who write study files. This rewords what differs in a form.
+
+import { store } from "../study/store.js";
+import { applying, contextOf, resolve } from "./fields/index.js";
+
+export const EMPTY = "Fill this in.";
+
+const ASKS_FOR_A_VALUE =
+  /^(Give|Add|This key|Describe|List the visits|A weight for|Rows of weights)/;
+
+/** Return what to say beside the control that a problem belongs to. */
+export function wording({ field, fix }, control) {
+  const { codec, widget } = control.field;
+  const isOwn = field === control.key || control.key.startsWith(`${field}.`);
+  if (codec && isOwn && control.isEmpty() && ASKS_FOR_A_VALUE.test(fix)) return EMPTY;
+  if (fix.startsWith("Leave out exactly one of")) return "Choose above what you want to find.";
+  if (codec?.unit === "%" && /^Give a (share|risk) (above|from) 0/.test(fix)) {
+    return "Give a percentage between 0 and 100.";
+  }
+  const place = field.match(/\[(\d+)\]/);
+  const noun = codec?.isMultiline || widget ? "Row" : "Value";
+  return (place ? `${noun} ${Number(place[1]) + 1}: ` : "") + forThePage(fix);
+}
+
+/** Name tabs for commands, and fields and their choices for keys and their values. */
+export function forThePage(text) {
+  if (!store.study) return text;
+  const context = contextOf(store);
+  const fields = applying(context).filter(({ key, label }) => key && label);
+  const named = (field) => `“${resolve(field.label, context)}”`;
+
+  function choice(written, name, value) {
+    const options = (field) => resolve(field.options, context) ?? [];
+    const isMeant = (field) =>
+      `.${field.key}`.endsWith(`.${name}`) && options(field).some((option) => option[0] === value);
+    const field = fields.find(isMeant);
+    return field
+      ? `“${options(field).find((option) => option[0] === value)[1]}” under ${named(field)}`
+      : written;
+  }
+
+  function key(written) {
+    const field = fields.find((each) => each.key === written);
+    return field ? named(field) : written;
+  }
+
+  return text
+    .replaceAll("Run `longplan simulate`", "Use the Simulate tab")
+    .replaceAll("`longplan simulate`", "the Simulate tab")
+    .replaceAll("`longplan sensitivity`", "the report’s sensitivity analysis")
+    .replace(/([a-z_.]+) = "([a-z1-]+)"(?! or ")/g, choice)
+    .replace(/\b[a-z]+(\.[a-z_]+)+\b(?! =)/g, key);
+}
