@@ -68,6 +68,7 @@ STUDIES = {
     | {"design": WEDGE, "cluster": CROSS_SECTIONAL | {"cac": 0.7, "effect_sd": 0.5}},
     "exposure": {"design": EXPOSURE | {"entry_sd": 2}},
     "exposure within": {"design": EXPOSURE | {"within": True}, "missing": {"dropout": 0.2}},
+    "within, with a covariate": {"design": EXPOSURE | {"within": True}, "outcome": AR1 | COVARIATE},
     "histories": {"design": HISTORIES | {"entry_ages": [40, 44, 41, 47, 42, 45]}},
     "binary": {"outcome": BINARY, "missing": {"dropout": 0.2}},
     "binary clusters": {"n": 50, "outcome": BINARY | {"link": "identity"}, "cluster": CLUSTERS},
