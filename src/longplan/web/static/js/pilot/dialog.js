@@ -101,20 +101,21 @@ export function openPilot(dropped) {
     show(
       outcome,
       failure && h("p", { class: "failure" }, failure),
-      view.blocks && renderFit(result, view),
+      view.blocks && renderFit(result, view, options.reworded),
     );
   }
 
   function renderFit(
     { subjects, observations, left_out: leftOut, dropout: arms, notes, warnings },
     view,
+    reworded,
   ) {
     const remarks = [
       arms.length > 1 && `The control arm is “${arms[0].arm}”.`,
       ...Object.entries(leftOut).map(
         ([why, count]) => `Rows left out: ${count.toLocaleString("en")} (${why}).`,
       ),
-      ...notes,
+      ...notes.map(reworded),
     ];
     return [
       h(
@@ -127,7 +128,7 @@ export function openPilot(dropped) {
         { class: "bullets muted" },
         remarks.filter(Boolean).map((text) => h("li", {}, text)),
       ),
-      renderWarnings(warnings),
+      renderWarnings(warnings.map(reworded)),
       view.study &&
         h("div", { class: "ways" }, likePilot(view), store.study && intoMine(view.portable)),
       h(

@@ -54,6 +54,7 @@ const READING = {
   decimal: { label: "Decimal mark", options: [AUTOMATIC, [".", "Point"], [",", "Comma"]] },
   sheet: { label: "Sheet of a workbook", codec: words, placeholder: "Automatic" },
   encoding: { label: "Text encoding", codec: words, placeholder: "Automatic" },
+  formula: { label: "Formula", codec: words, placeholder: "Such as pain ~ factor(week) * arm" },
   covariance: {
     label: "Pattern over time",
     options: [
@@ -91,8 +92,11 @@ export function createOptions(onEdit) {
     grid(Object.keys({ ...RARER_ROLES, ...READING })),
   );
   const byFlag = (flag) => controls[flag] ?? controls[`${flag}s`];
+  const reworded = (text) =>
+    text.replace(/--([a-z]+)/g, (flag, name) => (byFlag(name) ? `“${byFlag(name).name()}”` : flag));
 
   return {
+    reworded,
     element: h("div", {}, grid(Object.keys(ROLES)), more),
 
     query: () =>
@@ -117,10 +121,6 @@ export function createOptions(onEdit) {
     mark(problem) {
       Object.values(controls).forEach((control) => control.setError(null));
       if (!problem) return null;
-      const reworded = (text) =>
-        text.replace(/--([a-z]+)/g, (flag, name) =>
-          byFlag(name) ? `“${byFlag(name).name()}”` : flag,
-        );
       const control = controls[problem.field];
       if (
         [...problem.fix.matchAll(/--([a-z]+)/g)].some(
