@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from mixed_cases import COVARIATE, STUDIES, exposure, trial, with_test
+from mixed_cases import COVARIATE, STUDIES, WEDGE, exposure, trial, with_test
 
 from longplan import simulate, solve
 from longplan.formula.solving import settle
+from longplan.simulation.contract import Status
 from longplan.simulation.mixed import summary_path
 from longplan.study.reading import as_study
 
@@ -60,3 +61,16 @@ def test_only_the_differences_need_a_positive_definite_covariance():
     result = simulate(study, 150, 1, 1)
     assert result.failed <= 1
     assert result.power == pytest.approx(0.5, abs=0.13)
+
+
+@pytest.mark.filterwarnings("error")
+def test_kenward_roger_never_shrinks_a_standard_error():
+    # So few subjects make the fitted covariance nearly singular.
+    design = WEDGE | {"steps": 4, "transition": 1, "strata": "random", "strata_correlation": 0.05}
+    study = trial({"sd": 1, "correlation": 0.5}, n=12, design=design, missing={"dropout": 0.25})
+    study["analyses"] = [{"covariance": "unstructured", "test": test} for test in TESTS[:3:2]]
+    plain, adjusted = summary_path(settle(as_study(study))).run(60, np.random.default_rng(1))
+    kept = adjusted.status < Status.NOT_CONVERGED
+    assert 0 < kept.sum() < (plain.status < Status.NOT_CONVERGED).sum()
+    assert (adjusted.se[kept] > 0.99 * plain.se[kept]).all()
+    assert np.isnan(adjusted.estimate[~kept]).all()

@@ -12,6 +12,7 @@ from longplan.kernels.mixed.inference import add_covariance, kenward_roger, satt
 from longplan.kernels.mixed.likelihood import Likelihood, prepare
 from longplan.kernels.mixed.search import (
     CONVERGED,
+    DEGENERATE,
     NOT_CONVERGED,
     NOT_ESTIMABLE,
     POINT,
@@ -60,7 +61,17 @@ def fit(
         status=np.empty(replicates, np.int64),
     )
     _fit(model, data, new_search(kinds), start, estimates)
+    if len(estimates.inflations):
+        _fail_unsound_inflations(estimates)
     return estimates
+
+
+def _fail_unsound_inflations(estimates: Estimates) -> None:
+    """An inflation cannot be negative. If one is, the fitted covariance is all but singular."""
+    added, plain = (np.einsum("rii->ri", x) for x in (estimates.inflations, estimates.covariances))
+    unsound = (estimates.status < NOT_CONVERGED) & ~(added > -0.01 * plain).all(axis=1)
+    estimates.status[unsound] = DEGENERATE
+    estimates.effects[unsound] = plain[unsound] = estimates.deviances[:, unsound] = math.nan
 
 
 @lean_kernel
