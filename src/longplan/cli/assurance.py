@@ -64,12 +64,13 @@ def command(
     as_json: common.JsonOption = False,
     csv: common.CsvOption = None,
     plot: common.PlotOption = None,
+    plot_kind: common.PlotKindOption = None,
     force: common.ForceOption = False,
 ) -> None:
     """Average the power over uncertain inputs, or find the n for an assurance."""
     from longplan.search.assurance import assurance
 
-    output = Output(as_json=as_json, csv=csv, plot=plot, force=force)
+    output = Output(as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force)
     study = common.load_study(source, settings, effect=effect, power=power)
     result = assurance(
         study if n is None else study.changed({"n": n}),  # its power stays, for the chance

@@ -38,7 +38,8 @@ class Output:
         common.check_plot(self.plot, self.plot_kind, force=self.force)
 
     def refuse_twice(self, flag: str, path: Path) -> None:
-        if os.path.realpath(path) in map(os.path.realpath, filter(None, (self.csv, self.plot))):
+        others = [os.path.realpath(other) for other in (self.csv, self.plot) if other]
+        if os.path.realpath(path) in others:
             raise InputError(flag, str(path), "Give each output its own file.")
 
     def write(self, result: Result, table: str) -> None:

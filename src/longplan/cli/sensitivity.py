@@ -14,12 +14,13 @@ def command(
     as_json: common.JsonOption = False,
     csv: common.CsvOption = None,
     plot: common.PlotOption = None,
+    plot_kind: common.PlotKindOption = None,
     force: common.ForceOption = False,
 ) -> None:
     """Rank the assumptions by how far each moves the power and n."""
     from longplan.search.sensitivity import sensitivity
 
-    output = Output(as_json=as_json, csv=csv, plot=plot, force=force)
+    output = Output(as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force)
     study = common.load_study(source, settings, n=n, effect=effect, power=power)
     result = sensitivity(study, seconds=seconds)
     output.write(result, result.to_csv())

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -79,11 +79,14 @@ def assurance(
     count = whole("draws", usual if draws is None else draws, 100, _MOST_DRAWS)
     seed = whole("seed", seed, 0, 2**32 - 1)
     try:
-        planned, resamples, notes = study, [], []
+        planned, origin = study, None
+        resamples: list[dict[str, Any]] = []
+        notes: list[str] = []
         if pilot is not None:
-            from longplan.search.bootstrap import bootstrap
+            from longplan.search.bootstrap import bootstrap, pilot_text
 
             planned, resamples, notes = bootstrap(study, pilot, count, seed, clock)
+            origin = pilot_text(pilot)
         solution = _own_solution(planned, solves_n=bool(target or chance))
         working = working_study(planned, solution)
         problem = checked_problem(working)
@@ -91,7 +94,7 @@ def assurance(
         found = draw_priors(
             working, stated_priors(study, working), counts, len(resamples) or count, seed
         )
-        found = replace(found, resamples=resamples, notes=[*notes, *found.notes])
+        found = replace(found, resamples=resamples, pilot=origin, notes=[*notes, *found.notes])
         return _assured(study, problem, found, counts, (target, chance), seed, clock)
     except OutOfTimeError:
         raise InputError("seconds", seconds, "Time ran out. Allow more, or fewer draws.") from None
@@ -167,7 +170,7 @@ def _assured(
             break
     own, powers = at(np.array(counts, dtype=float))
     others = [] if is_listed else [at(units)[0] for units in _curve(problem, counts)]
-    solution = solve_one(problem.study.changed({"n": counts}), None)
+    solution = solve_one(problem.study.changed({"n": counts}))
     return Assurance(
         study=study,
         solution=solution,
@@ -180,18 +183,13 @@ def _assured(
         powers=powers,
         inputs=(
             *((prior.input.label, prior.text()) for prior in draws.priors),
-            *([("From the pilot", ", ".join(_resampled(draws)))] if draws.resamples else []),
+            *([("Variances", draws.pilot)] if draws.pilot else []),
         ),
         seed=seed,
         solved=emulator.solved,
         interpolation_error=emulator.error if emulator.is_interpolated else None,
         warnings=(*_cautions(draws, own, len(powers), study.alpha), *solution.warnings),
     )
-
-
-def _resampled(draws: Draws) -> list[str]:
-    first = draws.resamples[0]
-    return [key for key in first if any(each[key] != first[key] for each in draws.resamples)]
 
 
 def _smallest_size(surplus: Callable[[float], float], start: float, most: float) -> float | None:

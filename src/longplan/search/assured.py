@@ -130,9 +130,12 @@ class Assurance(Result):
         return [*blocks, Paragraph(self._method()), *warning_blocks(self.warnings)]
 
     def _method(self) -> str:
+        draws = len(self.powers)
+        of_chance = (self.chance * (1 - self.chance) / draws) ** 0.5
         text = (
-            f"From {len(self.powers):,} draws with seed {self.seed}. The assurance has a standard "
-            f"error of at most {100 * self.standard_error:.2f} points."
+            f"From {draws:,} draws with seed {self.seed}. The standard errors are at most "
+            f"{max(100 * self.standard_error, 0.01):.2f} points for the assurance and "
+            f"{max(100 * of_chance, 0.1):.1f} for the chance."
         )
         if self.interpolation_error is None:
             return text

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from longplan.errors import InputError
-from longplan.search.retiming import is_tied_to_visits
+from longplan.search.retiming import is_even, is_tied_to_visits, own_times
 from longplan.search.shapes import exposures_of
 from longplan.study.assigned import (
     Armed,
@@ -96,6 +96,9 @@ def _visits_obstacle(study: Study) -> str | None:
         return "The steps of this wedge differ in length, so there is no pattern to extend."
     if isinstance(design, SteppedWedge) and study.cluster and study.cluster.sizes:
         return "cluster.sizes ties the clusters to the present steps. Use size and cv instead."
+    is_timed = isinstance(design, Parallel) and not is_even(own_times(study))
+    if is_timed and study.cluster and study.cluster.decay:
+        return "cluster.decay goes by visit order, and the present visits are unevenly spaced."
     return None if study.cost else _NEEDS_COST
 
 
@@ -107,6 +110,8 @@ def _times_obstacle(study: Study, over: tuple[str, ...]) -> str | None:
         return "design.contrast has a weight for each of the present visits."
     if design.visit_count < (2 if "visits" in over else 3):
         return "The first and the last visit stay where they are, and there is none between."
+    if study.cluster and study.cluster.decay:
+        return "cluster.decay goes by visit order, so it says nothing about other times."
     if isinstance(design, PrePost):
         if {"visits", "split"} & set(over):
             return "In a pre-post design, choose the visits and the split first, then the times."

@@ -1,6 +1,6 @@
 """The time limit of a search."""
 
-import time
+from time import monotonic
 
 from longplan.errors import InputError
 from longplan.search.arguments import check_positive
@@ -15,14 +15,14 @@ class Clock:
         if seconds is None:
             raise InputError("seconds", None, "Give a time limit, such as 60.")
         check_positive("seconds", seconds)
-        self.seconds, self._start, self._share = seconds, time.monotonic(), 1.0
+        self.seconds, self._start, self._share = seconds, monotonic(), 1.0
 
     def allow(self, share: float) -> None:
         """Let the work go on until this share of the time is used, to keep some for later steps."""
         self._share = share
 
     def check(self) -> None:
-        if time.monotonic() - self._start > self._share * self.seconds:
+        if monotonic() - self._start > self._share * self.seconds:
             raise OutOfTimeError
 
     def too_short(self) -> InputError:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from longplan.search.judge import Judge, Trial, best_of
+from longplan.search.judge import Counts, Judge, Trial, best_of
 from longplan.search.shapes import Shape
+from longplan.study.assigned import Armed
 
 
 def with_size(judge: Judge, shape: Shape, size: int) -> Shape:
@@ -33,6 +34,35 @@ def search_sizes(judge: Judge, shape: Shape, sizes: tuple[int, int], places: int
             found[middle] = judge.sized(with_size(judge, shape, middle))
             intervals += [(low, middle), (middle, high)]
     return best_of(list(found.values()))
+
+
+def trade_size_for_clusters(judge: Judge, best: Trial, sizes: tuple[int, int]) -> None:
+    """Try nearby numbers of clusters, each with the size that suits it, until none gains."""
+    study, arms = judge.catalogue.planned, np.eye(len(best.counts), dtype=int)
+    assert study.cluster is not None
+    moves = [*arms, *-arms, arms.sum(axis=0), -arms.sum(axis=0)]
+    if isinstance(study.design, Armed):
+        reach = range(-2, 3)
+        moves = [np.where(arms[0], control, treated) for control in reach for treated in reach]
+    before = None
+    while best is not before:
+        before, size = best, best.shape.size or study.cluster.size
+        assert isinstance(size, int)
+        near = max(sizes[0], size // 2), min(sizes[1], 2 * size)
+        nearby = [tuple((before.counts + move).tolist()) for move in moves]
+        found = [_fitted(judge, best.shape, counts, near) for counts in nearby if min(counts) > 0]
+        best = best_of([best, *found]) or best
+
+
+def _fitted(judge: Judge, shape: Shape, counts: Counts, sizes: tuple[int, int]) -> Trial | None:
+    """Bisect for the smallest size that reaches the target, or the largest within the budget."""
+    low, high, found = sizes[0] - 1, sizes[1] + 1, []
+    while high - low > 1:
+        middle = (low + high) // 2
+        found.append(trial := judge.trial(with_size(judge, shape, middle), counts))
+        is_too_large = bool(trial and trial.is_feasible) == bool(judge.goal.target)
+        low, high = (low, middle) if is_too_large else (middle, high)
+    return best_of(found)
 
 
 def _may_place(

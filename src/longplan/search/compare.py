@@ -78,9 +78,8 @@ def _compared(name: str, study: Study, target: float) -> Compared:
     return Compared(
         name=name,
         solution=solution,
-        subjects=round(volume.subjects @ counts),
-        measurements=round(volume.measurements @ counts),
-        cost=cost and float(cost.fixed + unit_costs(cost, problem, volume) @ counts),
+        **volume.totals(counts),
+        cost=float(cost.fixed + unit_costs(cost, problem, volume) @ counts) if cost else None,
         n_for_target=needed_n(problem, target),
     )
 
@@ -88,7 +87,7 @@ def _compared(name: str, study: Study, target: float) -> Compared:
 def _differences(rows: Sequence[Compared]) -> Iterator[str]:
     """Point out what differs besides the design, and so makes the comparison uneven."""
     studies = [row.solution.study for row in rows]
-    traits = {
+    traits: dict[str, list[object]] = {
         "effects": [study.effect for study in studies if study.effect is not None],
         "hypotheses": [
             hypothesis_text(r.solution.hypothesis, r.solution.study.alpha) for r in rows
@@ -98,7 +97,7 @@ def _differences(rows: Sequence[Compared]) -> Iterator[str]:
         "SDs": [s.outcome.sd for s in studies if s.outcome and isinstance(s.outcome.sd, float)],
     }
     if differing := [name for name, values in traits.items() if len(set(values)) > 1]:
-        yield f"The studies differ in their {' and '.join(differing)}, not only in design."
+        yield f"The studies differ in their {', '.join(differing)}, and not only in design."
     slopes = {isinstance(s.design, Parallel) and s.design.estimand == "slope" for s in studies}
     if len(slopes) > 1:
-        yield "A slope is per time unit and the other effects are not, so their sizes do not compare."
+        yield "A slope is per time unit and other effects are not, so the two do not compare."

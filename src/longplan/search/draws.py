@@ -1,7 +1,7 @@
 """Draws of a study's uncertain inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.document import percent
 from longplan.errors import InputError
+from longplan.formula.power import Comparisons, Engine
+from longplan.formula.problem import Problem
+from longplan.search.footing import checked_problem
 from longplan.search.inputs import moved, possible_problem
 from longplan.search.priors import Prior
 from longplan.search.ranges import stated_range
@@ -17,17 +20,49 @@ from longplan.study.model import Study
 _LOGGED = ("sd", "residual_sd", "sd_ratio", "dispersion", "size")
 
 
+@dataclass(frozen=True, eq=False)
+class _Reflected:
+    """The basic bootstrap on the log scale: the truth is to the estimate as that is to a resample.
+
+    With V the effect's variance at the pilot's estimates and V* at a resample's, a draw has
+    V² / V*. V* itself would be too hopeful, since resampled variances fall short of the estimate.
+    """
+
+    estimated: Engine
+    resampled: Engine
+
+    def check(self, effect: float) -> None:
+        self.estimated.check(effect)
+
+    def at(self, counts: Floats, effect: float) -> Comparisons:
+        found, again = self.estimated.at(counts, effect), self.resampled.at(counts, effect)
+        each = (
+            replace(own, variance=own.variance**2 / other.variance)
+            for own, other in zip(found.each, again.each, strict=True)
+        )
+        return replace(found, each=tuple(each))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Draws:
     planned: Study
     priors: Sequence[Prior]
     values: Floats  # (N, priors)
     resamples: Sequence[dict[str, Any]] = ()  # of a pilot, as dotted keys: none, or one a draw
+    pilot: str | None = None  # what was resampled, in words
     notes: list[str] = field(default_factory=list)
 
     def study(self, draw: int) -> Study:
-        study = self.planned.changed(self.resamples[draw]) if self.resamples else self.planned
-        return moved(study, [prior.input for prior in self.priors], self.values[draw].tolist())
+        """Return the study at a draw of the stated distributions."""
+        inputs = [prior.input for prior in self.priors]
+        return moved(self.planned, inputs, self.values[draw].tolist())
+
+    def problem(self, draw: int) -> Problem:
+        problem = checked_problem(study := self.study(draw))
+        if not self.resamples:
+            return problem
+        resampled = checked_problem(study.changed(self.resamples[draw]))
+        return replace(problem, engine=_Reflected(problem.engine, resampled.engine))
 
     @property
     def effects(self) -> Floats:
@@ -38,18 +73,12 @@ class Draws:
 
     def features(self, *, with_effect: bool) -> Floats:
         """Return the inputs that vary (N, k), on scales in which a log variance is nearly flat."""
-        columns = {
-            prior.input.key: values.round() if prior.input.key == "cluster.size" else values
-            for prior, values in zip(self.priors, self.values.T, strict=True)
-            if not prior.input.relative
-        }
+        table = []
         for prior, values in zip(self.priors, self.values.T, strict=True):
-            if prior.input.key == "cluster.size" and prior.input.relative:
-                values = (values * prior.input.stated).round()
-            columns.setdefault(prior.input.key, values)
-        if not with_effect:
-            columns.pop("effect", None)
-        table = [_flattened(key, values) for key, values in columns.items()]
+            key = prior.input.key
+            if key == "cluster.size":
+                values = np.array([prior.input.written(value) for value in values], dtype=float)
+            table += [_flattened(key, values)] * (with_effect or key != "effect")
         for key, first in self.resamples[0].items() if self.resamples else ():
             if isinstance(first, float | int | list):
                 values = np.array([np.ravel(each[key]) for each in self.resamples], dtype=float)

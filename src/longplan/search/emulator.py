@@ -41,7 +41,7 @@ class Emulator:
         self._is_direct = False
         self.error: float | None = None  # the largest among the checked draws
         inputs = features.shape[1]
-        anchors = min(8 + 6 * inputs * (inputs + 1), 160)
+        anchors = min(12 + 8 * inputs * (inputs + 1), 160)
         self._anchor(anchors if inputs <= _MOST_FEATURES else len(self._points), counts)
 
     @property
@@ -56,7 +56,7 @@ class Emulator:
         if kind not in self._problems:
             self._clock.check()
             try:
-                problem = checked_problem(self._draws.study(self._firsts[kind]))
+                problem = self._draws.problem(self._firsts[kind])
                 problem.engine.at(counts, problem.study.effect or 0.0)
                 self._problems[kind] = problem
             except InputError:
@@ -71,7 +71,7 @@ class Emulator:
             if all(self._problem(kind, counts) for kind in self._anchors):
                 self._weights = _interpolation(self._points, self._anchors)
         if self._weights is None:
-            self._anchors = np.flatnonzero([self._problem(k, counts) for k in range(every)])
+            self._anchors = np.array([k for k in range(every) if self._problem(k, counts)], int)
         is_known = np.isin(self._kinds, self._anchors) | self.is_interpolated
         self.possible: Integers = np.flatnonzero(is_known)
         if len(self.possible) < len(self._kinds) / 2:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from longplan.search.allocation import search_allocation
-from longplan.search.cluster_sizes import search_sizes
+from longplan.search.cluster_sizes import search_sizes, trade_size_for_clusters
 from longplan.search.judge import Judge, Trial, best_of
 from longplan.search.schedule import search_schedule
 from longplan.search.shapes import Shape
@@ -19,7 +19,7 @@ _PATIENCE = 2
 
 
 def explore(judge: Judge, space: Space) -> list[str]:
-    """Fill `judge.trials`. Return a sentence for each part of the search that was not exhaustive."""
+    """Fill `judge.trials`. Return a sentence for each part that was not exhaustive."""
     if "schedule" in space.over:
         counts = judge.goal.own_counts or getattr(judge.sized(Shape()), "counts", None)
         if counts is None or search_schedule(judge, counts):
@@ -69,7 +69,8 @@ def _reallocate(judge: Judge, space: Space, found: list[Trial]) -> bool:
     """Search the allocation of every design, or else take turns with the other searches."""
     if not space.sizes and len(found) <= _MOST_REALLOCATED:
         most = max(_MOST_ALLOCATIONS // len(found), 100)
-        return all([search_allocation(judge, trial, most) for trial in found])  # noqa: C419
+        covered = [search_allocation(judge, trial, most) for trial in found]
+        return all(covered)
     search_allocation(judge, found[0], 0)
     leader = best_of(list(judge.trials.values()))
     assert leader is not None
@@ -77,9 +78,15 @@ def _reallocate(judge: Judge, space: Space, found: list[Trial]) -> bool:
     shares = allocation_of(judge, leader)
     layouts = [replace(shape, size=None, allocation=shares) for shape in alike[:_MOST_REALLOCATED]]
     again = _size_all(judge, space, layouts)
-    starts = {trial.shape: trial for trial in reversed([*judge.ranking()[:PLACES], *again[:2]])}
+    starts = {trial.shape: trial for trial in reversed([*judge.ranking()[:3], *again[:3]])}
     for trial in [*starts.values(), *found[1:3]]:
         search_allocation(judge, trial, 0)
+    if space.sizes:
+        leaders: dict[Shape, Trial] = {}
+        for trial in judge.ranking():
+            leaders.setdefault(replace(trial.shape, size=None, allocation=None), trial)
+        for trial in list(leaders.values())[:2]:
+            trade_size_for_clusters(judge, trial, space.sizes)
     return False
 
 

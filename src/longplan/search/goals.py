@@ -82,6 +82,7 @@ def binding_error(judge: Judge, space: Space, budget_field: str) -> InputError:
     """Name the constraint that keeps every design from the goal."""
     goal, nearest = judge.goal, best_of(list(judge.trials.values()))
     noun = unit_noun(space.study)
+    budget_field = "measurements" if goal.currency == "measurements" else budget_field
     narrowed = [
         name
         for name, key in (("visits", "visits"), ("cluster_size", "cluster-size"))

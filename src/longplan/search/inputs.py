@@ -41,6 +41,8 @@ _LABELS = {
     "cluster.random.slope_sd": "Cluster slope SD",
     "cluster.random.correlation": "Cluster intercept-slope correlation",
     "missing.dropout": "Dropout",
+    "missing.dropout.control": "Dropout, control",
+    "missing.dropout.treated": "Dropout, treated",
     "missing.intermittent": "Missed visits",
     "design.strata_correlation": "Strata correlation",
     "design.prevalence": "Prevalence",

@@ -158,8 +158,9 @@ class Judge:
             distance = abs(effect - centre) or 1e-300
             merit = round(math.log(distance) * (1 if hypothesis.equivalence else -1), 9)
         is_allowed = sum(counts) <= goal.max_n and cost <= goal.budget * (1 + _CENT)
-        is_feasible = is_allowed and weakest.power >= (goal.target or 1e-300) - 1e-9
+        is_feasible = is_allowed and weakest.power > max((goal.target or 0) - 1e-9, 0)
         is_other = replace(shape, allocation=None) != Shape()  # the user's own wins a tie
+        rank: tuple[float, ...]
         if is_feasible:
             order = (cost, -merit) if goal.target else (-merit, cost)
             rank = (0, *order, is_other, counts != goal.own_counts)

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 
 from longplan import limits
 from longplan.document import percent
 from longplan.errors import InputError
+from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
 from longplan.search import remarks
 from longplan.search.arguments import check_positive, whole
 from longplan.search.choices import checked_over, choices
 from longplan.search.clock import Clock, OutOfTimeError
 from longplan.search.exploring import PLACES, explore
-from longplan.search.footing import checked_problem, refuse_grid, working_study
+from longplan.search.footing import refuse_grid, working_study
 from longplan.search.frontier import frontiers
 from longplan.search.goals import binding_error, goal_of, own_solution
-from longplan.search.judge import Catalogue, Counts, Goal, Judge, Trial
+from longplan.search.judge import Catalogue, Counts, Judge, Trial
 from longplan.search.optimum import Optimum
 from longplan.search.options import option_of
 from longplan.search.robust import Scenarios
@@ -25,6 +24,7 @@ from longplan.search.schedule import information
 from longplan.search.shapes import Shape
 from longplan.search.space import Space, space_of
 from longplan.search.wording import money, target_text
+from longplan.study.model import Study
 from longplan.study.reading import StudyLike, as_study
 
 __all__ = ["choices", "optimize"]
@@ -69,81 +69,104 @@ def optimize(
     clock, study = Clock(seconds), as_study(study)
     refuse_grid(study)
     names = checked_over(study, over)
-    ranges = {"visits": visits, "cluster_size": cluster_size, "keep": keep, "time_step": time_step}
-    for name, value in {**ranges, "measurements": measurements}.items():
-        if value is not None and _BELONGS_TO[name] not in names:
+    given = {"visits": visits, "keep": keep, "cluster_size": cluster_size, "time_step": time_step}
+    _refuse_strays(names, {**given, "measurements": measurements})
+    if max_n is not None:
+        max_n = whole("max_n", max_n, 1, limits.UNITS)
+    if measurements is not None:
+        measurements = whole("measurements", measurements, 1, 10**15)
+    budget, budget_field = _budget(study, budget, measurements)
+    solution = own_solution(study, names, budget)
+    working = working_study(study, solution)
+    space = space_of(
+        working, names, visits=visits, keep=keep, cluster_size=cluster_size, time_step=time_step
+    )
+    goal = goal_of(
+        study, working, solution, names, budget=budget, max_n=max_n, measurements=measurements
+    )
+    if worst_case and goal.detects_at:
+        raise InputError("effect", None, "The worst case is about power. State the effect.")
+    judge = Judge(Catalogue(working, [], goal), goal, clock)
+    try:
+        return _optimum(study, solution, judge, space, budget_field, worst_case=worst_case)
+    except OutOfTimeError:
+        raise clock.too_short() from None
+
+
+def _refuse_strays(over: tuple[str, ...], arguments: dict[str, object]) -> None:
+    for name, value in arguments.items():
+        if value is not None and _BELONGS_TO[name] not in over:
             raise InputError(name, value, f"It goes with a search over {_BELONGS_TO[name]}.")
+
+
+def _budget(
+    study: Study, budget: float | None, measurements: int | None
+) -> tuple[float | None, str | None]:
+    """Return the money that may be spent, and the key or argument that states it."""
     check_positive("budget", budget)
     if budget and (study.cost is None or measurements):
         fix = "Give either it or measurements." if study.cost else "It needs a [cost] table."
         raise InputError("budget", budget, fix)
-    budget_field = "budget" if budget else "cost.budget"
-    budget = budget or (study.cost.budget if study.cost and measurements is None else None)
+    if budget:
+        return budget, "budget"
+    if study.cost and study.cost.budget and not measurements:
+        return study.cost.budget, "cost.budget"
+    return None, None
 
-    solution = own_solution(study, names, budget)
-    working = working_study(study, solution)
-    space = space_of(working, names, **ranges)  # type: ignore[arg-type]
-    goal = goal_of(
-        study,
-        working,
-        solution,
-        names,
-        budget=budget,
-        max_n=None if max_n is None else whole("max_n", max_n, 1, limits.UNITS),
-        measurements=measurements
-        if measurements is None
-        else whole("measurements", measurements, 1, 10**15),
-    )
-    if worst_case and goal.detects_at:
-        raise InputError("effect", None, "The worst case is about power. State the effect.")
-    counts = solution.n_per_arm if solution else (100,) * len(checked_problem(working).shares)
 
+def _optimum(
+    study: Study,
+    solution: Solution | None,
+    judge: Judge,
+    space: Space,
+    budget_field: str | None,
+    *,
+    worst_case: bool,
+) -> Optimum:
+    clock, goal, own_counts = judge.clock, judge.goal, solution.n_per_arm if solution else None
+    counts = own_counts or (100,) * len(judge.catalogue.get(Shape()).prices)
     clock.allow(_SEARCH_SHARE)
-    try:
-        scenarios = Scenarios(study, working, counts, clock) if worst_case else None
-        judge = Judge(Catalogue(working, [], goal), goal, clock)
-        cells = information(judge, counts) if "schedule" in names else None
-    except OutOfTimeError:
-        raise clock.too_short() from None
+    scenarios = Scenarios(study, space.study, counts, clock) if worst_case else None
+    cells = information(judge, counts) if "schedule" in space.over else None
     judge, shortcuts = _search(judge, space, scenarios)
     tried = len(judge.trials)
     if not judge.ranking():
-        field = "measurements" if goal.currency == "measurements" else budget_field
-        raise binding_error(judge, space, field)
+        raise binding_error(judge, space, budget_field or "budget")
+    if scenarios:
+        judge = scenarios.confirmed(judge, judge.ranking()[:PLACES])
+    rows = judge.ranking()[:PLACES]
     clock.allow(1)
-    judge, rows = _confirmed(judge, space, scenarios)
-    frontier, own_frontier = frontiers(judge, space)
+    frontier, own_frontier = frontiers(judge, space, study.power)
 
     clock.allow(math.inf)
-    falls_short = budget and study.power and not goal.detects_at and rows[0].power < study.power
-    shortfall = _shortfall(judge, rows[0], study.power or 0) if falls_short else None
-    if shortfall and budget_field == "cost.budget":
-        fix = "Raise it, or leave power out to get the most powerful design within it."
-        raise InputError(budget_field, budget, f"It binds: {shortfall} {fix}")
-    own = _own_trial(judge, solution.n_per_arm if solution else None)
+    warnings = list(remarks.cautions(space, rows[0]))
+    if budget_field and study.power and not goal.detects_at and rows[0].power < study.power:
+        shortfall = _shortfall(rows[0], frontier, study.power)
+        if budget_field == "cost.budget":
+            fix = "Raise it, or leave power out to get the most powerful design within it."
+            raise InputError(budget_field, goal.budget, f"It binds: {shortfall} {fix}")
+        warnings.insert(0, f"The budget is too small: {shortfall}")
+    own = _own_trial(judge, own_counts)
     shown = [*rows, *frontier, *own_frontier, *filter(None, [own])]
     options = {trial: option_of(trial, judge, space, study, worst_case) for trial in shown}
     return Optimum(
         study=study,
-        over=names,
+        over=space.over,
         goal=goal.currency if goal.target else "effect" if goal.detects_at else "power",
         cost_label=goal.currency,
         target=study.power,
-        budget=goal.budget if math.isfinite(goal.budget) else None,
+        budget=float(goal.budget) if math.isfinite(goal.budget) else None,
         rows=tuple(options[trial] for trial in rows),
-        own=own and options[own],
+        own=options[own] if own else None,
+        is_own_resized=bool(own and own_counts and own.counts != own_counts),
         frontier=tuple(options[trial] for trial in frontier),
         own_frontier=tuple(options[trial] for trial in own_frontier),
         information=cells,
-        worst_case=scenarios and scenarios.worst_text(rows[0]),
+        worst_case=scenarios.worst_text(rows[0]) if scenarios else None,
         exhaustive=not shortcuts,
         tried=tried,
         notes=(*shortcuts, *remarks.notes(judge, space, rows[0])),
-        warnings=(
-            *([f"The budget is too small: {shortfall}"] if shortfall else []),
-            *remarks.cautions(space, rows[0]),
-            *solve_one(options[rows[0]].study).warnings,
-        ),
+        warnings=(*warnings, *solve_one(options[rows[0]].study).warnings),
     )
 
 
@@ -160,33 +183,11 @@ def _search(judge: Judge, space: Space, scenarios: Scenarios | None) -> tuple[Ju
     except OutOfTimeError:
         judge = finished or judge
         if not judge.ranking():
-            raise judge.clock.too_short() from None
+            raise
         return judge, [
             f"It stopped at the limit of {judge.clock.seconds:g} s, with the best so far."
         ]
     return judge, [*shortcuts, f"The worst case was still moving after {_ROUNDS} rounds."]
-
-
-def _confirmed(
-    judge: Judge, space: Space, scenarios: Scenarios | None
-) -> tuple[Judge, list[Trial]]:
-    """Return the leading designs. In a worst case, each is judged again at its own weakest."""
-    rows = judge.ranking()[:PLACES]
-    if scenarios is None:
-        return judge, rows
-    with suppress(OutOfTimeError):
-        for trial in filter(None, [*rows, judge.sized(Shape())]):
-            scenarios.add_weakest(trial)
-    judge.clock.allow(math.inf)
-    final = scenarios.judge(judge.goal)
-    for trial in rows:
-        kept = final.trial(trial.shape, trial.counts)
-        if kept and not kept.is_feasible and "allocation" not in space.over:
-            final.sized(trial.shape)
-    judge.clock.allow(1)
-    if not final.ranking():
-        raise judge.clock.too_short()
-    return final, final.ranking()
 
 
 def _own_trial(judge: Judge, counts: Counts | None) -> Trial | None:
@@ -196,12 +197,7 @@ def _own_trial(judge: Judge, counts: Counts | None) -> Trial | None:
     return own if (own and own.is_feasible) or counts is None else apart.trial(Shape(), counts)
 
 
-def _shortfall(judge: Judge, best: Trial, target: float) -> str:
-    goal: Goal = replace(judge.goal, target=target, budget=math.inf)
-    enough = Judge(judge.catalogue, goal, judge.clock).sized(best.shape)
+def _shortfall(best: Trial, frontier: list[Trial], target: float) -> str:
     text = f"the most power within it is {percent(best.power)}, short of {target_text(target)}."
-    if enough and enough.is_feasible:
-        return f"{text} That design reaches the target for {money(enough.cost)}."
-    if goal.max_n < limits.UNITS:
-        return f"{text} With more money, max_n would bind."
-    return text
+    enough = next((trial for trial in frontier if trial.power >= target - 1e-9), None)
+    return f"{text} That takes about {money(enough.cost)}." if enough else text

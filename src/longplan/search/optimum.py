@@ -26,6 +26,7 @@ class Optimum(Result):
     budget: float | None
     rows: tuple[Option, ...]  # the best first
     own: Option | None  # the user's design, resized to the same target or budget where it can be
+    is_own_resized: bool
     frontier: tuple[Option, ...]
     own_frontier: tuple[Option, ...]
     information: Information | None
@@ -51,9 +52,13 @@ class Optimum(Result):
             "n": own.n - best.n,
             "cost": own.cost - best.cost,
             "cost_share": 1 - best.cost / own.cost,
-            "effect": abs(own.effect or 0) - abs(best.effect or 0),
+            "effect": self._from_null(own) - self._from_null(best),
             "variance_ratio": best.variance / own.variance,
         }
+
+    def _from_null(self, option: Option) -> float:
+        nulls = self.study.equivalence or [self.study.margin]
+        return min(abs((option.effect or 0) - null) for null in nulls)
 
     def to_dict(self) -> dict[str, Any]:
         cells = self.information

@@ -56,11 +56,18 @@ def _coverage(result: Optimum) -> str:
     return f"Not exhaustive, so a better design may exist: {tried}."
 
 
+def _has_groups(result: Optimum) -> bool:
+    return bool(result.study.cluster and result.study.cluster.arms == "treated")
+
+
+def _noun(result: Optimum) -> str:
+    """Name what a search without prices counts."""
+    return "subject" if _has_groups(result) else unit_noun(result.study)
+
+
 def _goal(result: Optimum) -> str:
-    target, noun = target_text(result.target or 0), unit_noun(result.study)
+    target, noun = target_text(result.target or 0), _noun(result)
     where = " in the worst case" * bool(result.worst_case)
-    if result.study.cluster and result.study.cluster.arms == "treated":
-        noun = "subject"
     if result.budget is None:
         least = {"cost": "least cost", "n": f"fewest {noun}s"}.get(result.goal)
         return f"the {least or 'fewest measurements'} for {target} power{where}"
@@ -70,12 +77,16 @@ def _goal(result: Optimum) -> str:
         "measurements": f"at most {counted(round(result.budget), 'measurement')}",
     }[result.cost_label]
     if result.goal == "effect":
-        return f"the smallest effect detectable with {target} power, for {limit}"
+        what = "effect nearest a limit" if result.study.equivalence else "smallest effect"
+        return f"the {what} with {target} power, for {limit}"
     return f"the most power{where} for {limit}"
 
 
 def _summary(result: Optimum, option: Option) -> str:
     parts = [counted(option.n, unit_noun(result.study))]
+    if _has_groups(result):
+        alone, *groups = option.n_per_arm
+        parts = [f"{counted(alone, 'control subject')} and {counted(sum(groups), 'group')}"]
     if result.cost_label == "cost":
         parts.append(f"cost {money(option.cost)}")
     if result.cost_label == "measurements":
@@ -95,7 +106,7 @@ def _facts(result: Optimum) -> Iterator[tuple[str, str]]:
         planned = f"; as planned, the power is {percent(best.planned_power)}"
         yield "Its worst case", result.worst_case + planned
     if own:
-        yield "Yours", f"{own.label}: {_summary(result, own)}"
+        yield "Yours" + ", resized" * result.is_own_resized, f"{own.label}: {_summary(result, own)}"
         yield "Gain", _gain(result, best, own)
 
 
@@ -106,14 +117,15 @@ def _gain(result: Optimum, best: Option, own: Option) -> str:
     power = f"{abs(points):.{1 if abs(points) >= 0.1 else 3}f} points "
     power += "more power" if points >= 0 else "less power"
     if result.goal == "effect":
-        change = abs((best.effect or 0) / (own.effect or math.inf)) - 1
-        power = (
-            f"a detectable effect {percent(abs(change))} {'larger' if change > 0 else 'smaller'}"
-        )
+        nearer = result.gain["effect"] if result.gain else 0
+        power = f"an effect {number(abs(nearer))} {'nearer to' if nearer >= 0 else 'further from'}"
+        power += " the null"
     if abs(saved) < 1e-9 * own.cost:
         return power
     less, more = ("less", "more") if result.cost_label == "cost" else ("fewer", "more")
-    noun = {"cost": "", "n": " in n", "measurements": " measurements"}[result.cost_label]
+    noun = {"cost": "", "n": f" {_noun(result)}s", "measurements": " measurements"}[
+        result.cost_label
+    ]
     share = f"{100 * abs(saved) / own.cost:.1f}%"
     amount = f"{money(abs(saved))} {less if saved > 0 else more}{noun} ({share})"
     if result.budget is None and saved > 0:

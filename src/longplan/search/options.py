@@ -4,15 +4,20 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from longplan.formula.phrases import counted, listed
 from longplan.search.footing import checked_problem, weakest_at
 from longplan.search.judge import Judge, Trial
 from longplan.search.retiming import own_times, tidy
+from longplan.search.shapes import exposures_of
 from longplan.search.space import Space
 from longplan.search.wording import counts_text
 from longplan.study.assigned import PrePost, SteppedWedge
 from longplan.study.model import Study
 from longplan.study.text import as_json_values
+
+_MOST_SHOWN_CELLS = 42
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,15 +74,14 @@ def option_of(trial: Trial, judge: Judge, space: Space, asked: Study, is_worst: 
         label=_label(features, trial, space.over),
         n_per_arm=trial.counts,
         cost=trial.cost,
-        power=trial.power,
-        planned_power=planned.power if trial.effect is None else trial.power,
+        power=trial.power if trial.effect is None else planned.power,
+        planned_power=planned.power,
         effect=working.effect if trial.effect is None else trial.effect,
         variance=sampling.variance,
         df=sampling.df if math.isfinite(sampling.df) else None,
         visits=shaped.design.visit_count,
         cluster_size=cluster.size if cluster and isinstance(cluster.size, int) else None,
-        subjects=round(candidate.volume.subjects @ trial.counts),
-        measurements=round(candidate.volume.measurements @ trial.counts),
+        **candidate.volume.totals(trial.counts),
     )
 
 
@@ -93,7 +97,8 @@ def _changes(trial: Trial, space: Space, asked: Study) -> dict[str, Any]:
 
 
 def _features(shaped: Study, trial: Trial, over: tuple[str, ...], cells: float) -> dict[str, str]:
-    design, features = shaped.design, {}
+    design = shaped.design
+    features: dict[str, str] = {}
     if isinstance(design, PrePost) and {"split", "visits"} & set(over):
         features |= {"before": str(design.pre), "after": str(design.post)}
     elif isinstance(design, SteppedWedge) and "visits" in over:
@@ -107,6 +112,10 @@ def _features(shaped: Study, trial: Trial, over: tuple[str, ...], cells: float) 
         features["cluster size"] = str(shaped.cluster.size)
     if "schedule" in over:
         features["cells"] = f"{cells:.0f}"
+        marks = np.where(np.isnan(exposures := exposures_of(shaped)), ".", "1")
+        marks[exposures == 0] = "0"
+        if marks.size <= _MOST_SHOWN_CELLS:
+            features["schedule"] = " ".join(map("".join, marks))
     return features
 
 
@@ -117,10 +126,10 @@ def _label(features: dict[str, str], trial: Trial, over: tuple[str, ...]) -> str
         "steps": lambda text: counted(int(text), "step"),
         "periods": lambda text: counted(int(text), "period"),
         "visits": lambda text: counted(int(text), "visit"),
-        "times": lambda text: f"at times {text}",
+        "times": lambda text: f"at time{'s' * (',' in text)} {text}",
         "cluster size": lambda text: f"clusters of {text}",
         "cells": lambda text: f"{text} cells measured",
     }
-    parts = [phrases[name](text) for name, text in features.items()]
+    parts = [phrases[name](text) for name, text in features.items() if name in phrases]
     parts += [f"allocated {counts_text(trial.counts)}"] * ("allocation" in over)
-    return ", ".join(parts).replace(", at times", " at times")
+    return ", ".join(parts).replace(", at time", " at time")

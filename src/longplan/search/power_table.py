@@ -66,8 +66,9 @@ def _tail(like: Sampling, hypothesis: Hypothesis, shifts: Floats, dfs: Floats) -
     widest = math.sqrt(special.chdtri(fewest, 1e-7) / fewest) if fewest < LARGE_DF else 1.0
     critical = like.se_ratio * critical_value(min(hypothesis.alpha, 0.4) / like.rows, fewest)
     top = 6 + max(critical, 1) * widest * like.rows**0.5
-    ends = np.array([0 if like.rows > 1 else -5, top])
-    places, wanted = np.linspace(*np.arcsinh(ends / 4), _SHIFTS), shifts[tabled].clip(*ends)
+    bottom = 0 if like.rows > 1 else -5
+    places = np.linspace(math.asinh(bottom / 4), math.asinh(top / 4), _SHIFTS)
+    wanted = shifts[tabled].clip(bottom, top)
     table = [
         [
             power_of(_with(like, shift, 1, 1 / node if node else math.inf), hypothesis)

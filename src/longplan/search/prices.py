@@ -43,9 +43,11 @@ class Volume:
         size = np.array([part.mean() for part in parts])
         return cls(size, volume.scheduled, volume.seen, volume.is_renewed)
 
-    @property
-    def subjects(self) -> Floats:
-        return self.size * (self.scheduled.sum(axis=1) if self.is_renewed else 1)
+    def totals(self, counts: tuple[int, ...]) -> dict[str, int]:
+        """Return the subjects and the scheduled measurements of a whole study."""
+        measurements = round(float(self.measurements @ counts))
+        subjects = measurements if self.is_renewed else round(float(self.size @ counts))
+        return {"subjects": subjects, "measurements": measurements}
 
     @property
     def measurements(self) -> Floats:

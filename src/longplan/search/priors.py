@@ -86,10 +86,9 @@ class Prior:
 def stated_priors(study: Study, working: Study) -> list[Prior]:
     """Return the entries of the study's `[uncertainty]`, about the inputs of `working`."""
     priors: list[Prior] = []
-    for key, entry in (study.uncertainty or {}).items():
-        is_range = isinstance(entry, tuple)
-        stated = kinds.Uniform(kind="uniform", low=entry[0], high=entry[1]) if is_range else entry  # type: ignore[index]
-        assert isinstance(stated, kinds.Distribution)
+    for key, stated in (study.uncertainty or {}).items():
+        if isinstance(stated, tuple):
+            stated = kinds.Uniform(kind="uniform", low=stated[0], high=stated[1], relative=False)
         each = input_of(working, key, relative=stated.relative)
         for other in priors:
             if overlap(other.input.key, each.key):

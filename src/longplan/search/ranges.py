@@ -17,10 +17,8 @@ from longplan.search.inputs import (
 from longplan.search.priors import Prior, overlap
 from longplan.study.model import Study
 
-_SCALES = ("sd", "residual_sd", "intercept_sd", "slope_sd", "sd_ratio", "effect_sd", "entry_sd")
-_SCALES += ("mean", "dispersion", "prevalence")
-_CORRELATIONS = ("correlation", "x_correlation", "y_correlation", "rho", "pre", "post", "cross")
-_CORRELATIONS += ("lags", "matrix", "slope_reliability")
+_SCALES = ("sd_ratio", "mean", "prevalence")  # and every SD
+_CORRELATIONS = ("rho", "pre", "post", "cross", "lags", "matrix", "slope_reliability")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +90,11 @@ def _default(study: Study, key: str) -> tuple[Input, float, float] | None:
     elif name in ("cac", "theta", "cv"):
         reach = {"cac": 0.2, "theta": 0.25, "cv": 0.4}[name]
         ends = max(centre - reach, 0), min(centre + reach, 1 if name == "cac" else 2)
-    elif name in _SCALES:
+    elif name == "dispersion":
+        ends = max(0.8 * centre, min(centre, 1)), 1.2 * centre
+    elif name in _SCALES or name.endswith("sd"):
         ends = 0.8 * centre, 1.2 * centre
-    elif name in _CORRELATIONS or key == "design.icc":
+    elif name in _CORRELATIONS or name.endswith("correlation") or key == "design.icc":
         reach = 0.15 if each.relative else 0.3 if ".random.corr" in key else 0.1
         ends = max(centre - reach, 0 if centre >= 0 else -1), centre + reach
     else:

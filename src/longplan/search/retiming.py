@@ -18,7 +18,8 @@ def own_times(study: Study) -> Floats:
     design = study.design
     if isinstance(design, Assigned) and design.times:
         return np.array(design.times)
-    return np.arange(design.visit_count) * (design.spacing if isinstance(design, Exposure) else 1.0)
+    spacing = design.spacing if isinstance(design, Exposure) else 1
+    return np.arange(design.visit_count, dtype=np.float64) * spacing
 
 
 def is_even(times: Floats) -> bool:
@@ -50,7 +51,7 @@ def interpolated(values: Any, old: Floats, new: Floats) -> list[float]:
 
 
 def retimed(study: Study, new: Floats) -> dict[str, Any]:
-    """Return the changes to `[outcome]` and `[missing]` for visits at `new` (T,)."""
+    """Return the changes to `[outcome]`, `[cluster]` and `[missing]` for visits at `new` (T,)."""
     outcome, old = study.outcome, own_times(study)
     if outcome is None:
         return {}
@@ -64,6 +65,13 @@ def retimed(study: Study, new: Floats) -> dict[str, Any]:
             changes["outcome.mean"] = tidy(
                 changes["outcome.mean"] + slope * (new - old[-1]).clip(0)
             )
+    cluster = study.cluster
+    if cluster and cluster.decay and len(new) > 1 and not shares_start(old, new):
+        if not (is_even(old) and is_even(new)):
+            raise InputError(
+                "cluster.decay", True, "It goes by visit order, so it needs even gaps."
+            )
+        changes["cluster.cac"] = tidy(cluster.cac ** (np.diff(new) / (old[1] - old[0])))[0]
     effects = outcome.random
     if effects and effects.slope_reliability is not None and not shares_start(old, new):
         changes["outcome.random.slope_sd"] = slope_sd(effects, old, None)

@@ -1,9 +1,11 @@
 """The design that is best in its own worst case."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from longplan.errors import InputError
-from longplan.search.clock import Clock
+from longplan.search.clock import Clock, OutOfTimeError
 from longplan.search.footing import checked_problem, strength, weakest_at
 from longplan.search.inputs import moved
 from longplan.search.judge import Catalogue, Counts, Goal, Judge, Trial
@@ -63,8 +65,27 @@ class Scenarios:
         studies = [moved(self._working, self._inputs, point) for point in self._points]
         return Judge(Catalogue(self._working, studies, goal), goal, self._clock)
 
+    def confirmed(self, judge: Judge, leaders: list[Trial]) -> Judge:
+        """Judge each leader again at its own weakest. Runners-up give way when time runs out."""
+        self._clock.allow(math.inf)
+        for trial in filter(None, [leaders[0], judge.sized(Shape())]):
+            self.add_weakest(trial)
+        self._clock.allow(1)
+        checked = leaders[:1]
+        with suppress(OutOfTimeError):
+            for trial in leaders[1:]:
+                self.add_weakest(trial)
+                checked.append(trial)
+        self._clock.allow(math.inf)
+        final = self.judge(judge.goal)
+        for trial in checked:
+            if not getattr(final.trial(trial.shape, trial.counts), "is_feasible", True):
+                final.sized(trial.shape)
+        if not final.ranking():  # only a search that was cut short can have such leaders
+            raise OutOfTimeError
+        return final
+
     def worst_text(self, trial: Trial) -> str:
-        self._clock.allow(float("inf"))
         point = min(self._points, key=self._score(trial.shape, trial.counts))
         pairs = zip(self._inputs, point, strict=True)
         return "; ".join(f"{each.label} {each.text(value)}" for each, value in pairs)

@@ -1,6 +1,7 @@
 """Which cluster-periods carry the information, and which to leave unmeasured."""
 
 import math
+from collections.abc import Iterator
 from itertools import islice, product
 
 import numpy as np
@@ -16,6 +17,7 @@ Information = tuple[tuple[float | None, ...], ...]
 _MOST_LISTED = 1000
 _MOST_SCREENED_CELLS = 16
 _MOST_SWAPS = 150
+_BEAM_TRIALS = 900
 _SINGLY_BELOW = 40  # cells; with more, a tenth are dropped in each pass
 
 
@@ -53,7 +55,7 @@ def search_schedule(judge: Judge, counts: Counts) -> bool:
     """
     measured = np.argwhere(~np.isnan(exposures_of(judge.catalogue.planned)))
     cells = [(row, column) for row, column in measured.tolist()]
-    best = best_of([judge.sized(_shape(dropped)) for dropped in _path(judge, cells, counts)])
+    best = best_of([judge.sized(trial.shape) for trial in _descend(judge, cells, counts)])
     while best and (better := _exchanged(judge, cells, best)):
         best = better
     if not judge.goal.is_n_fixed:
@@ -75,22 +77,42 @@ def search_schedule(judge: Judge, counts: Counts) -> bool:
     return covered
 
 
-def _path(judge: Judge, cells: list[Cell], counts: Counts) -> list[frozenset[Cell]]:
-    path: list[frozenset[Cell]] = [frozenset()]
-    now = judge.trial(Shape(), counts)
-    while now:
-        losses = {}
-        for cell in cells:
-            if cell not in path[-1] and (less := judge.trial(_shape(path[-1] | {cell}), counts)):
-                losses[cell] = (now.merit - less.merit) / max(now.cost - less.cost, 1e-12)
-        now = None
-        batch = 1 if len(losses) < _SINGLY_BELOW else len(losses) // 10
-        for cell in sorted(losses, key=losses.__getitem__)[:batch]:
-            if less := judge.trial(_shape(path[-1] | {cell}), counts):
-                now = less
-                path.append(path[-1] | {cell})
-                judge.sized(less.shape)
-    return path
+def _descend(judge: Judge, cells: list[Cell], counts: Counts) -> Iterator[Trial]:
+    """Yield ever smaller schedules. Where cells are few, several paths are followed at once."""
+    width = max(2 * _BEAM_TRIALS // len(cells) ** 2, 1)
+    beam = list(filter(None, [judge.trial(Shape(), counts)]))
+    while beam:
+        yield from beam
+        smaller = [_less_one(judge, cells, trial) for trial in beam]
+        if len(smaller[0]) >= _SINGLY_BELOW:
+            now = beam[0]
+            for cell in list(smaller[0])[: len(smaller[0]) // 10]:
+                less = judge.trial(_shape((now.shape.dropped or frozenset()) | {cell}), counts)
+                now = less or now
+                yield now
+            beam = [now]
+            continue
+        # Schedules of unequal cost are compared at the leader's rate of merit for money.
+        rate = next((_loss(beam[0], less) for less in smaller[0].values()), 0.0)
+        scored = {  # mirror images score the same, and one of them is enough
+            round(rate * less.cost - less.merit, 9): less
+            for each in smaller
+            for less in each.values()
+        }
+        beam = [scored[score] for score in sorted(scored)[:width]]
+
+
+def _loss(now: Trial, less: Trial) -> float:
+    return (now.merit - less.merit) / max(now.cost - less.cost, 1e-9 * now.cost)
+
+
+def _less_one(judge: Judge, cells: list[Cell], now: Trial) -> dict[Cell, Trial]:
+    """Return the schedules with one cell fewer, the least loss for the saving first."""
+    dropped = now.shape.dropped or frozenset()
+    kept = (cell for cell in cells if cell not in dropped)
+    tried = ((cell, judge.trial(_shape(dropped | {cell}), now.counts)) for cell in kept)
+    possible = [(cell, less) for cell, less in tried if less and less.power]
+    return dict(sorted(possible, key=lambda pair: _loss(now, pair[1])))
 
 
 def _exchanged(judge: Judge, cells: list[Cell], best: Trial) -> Trial | None:

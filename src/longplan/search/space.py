@@ -36,25 +36,29 @@ class Space:
     def layouts(self) -> list[Shape]:
         """Return a shape for each number of visits and each split, with regular times."""
         design, shapes = self.study.design, []
-        for count in self._counts():
+        for count in self.visit_counts():
             times = self._regular_times(count)
             is_own = "visits" not in self.over or self._is_own(times)
             splits: Sequence[int | None] = [None]
             if isinstance(design, PrePost) and "split" in self.over:
-                splits = [None if pre == design.pre else pre for pre in range(count)]
+                fewest = int(not design.randomized or design.arms == 1)  # else nothing to compare
+                splits = [None if pre == design.pre else pre for pre in range(fewest, count)]
             shapes += [Shape(times=None if is_own else times, pre=pre) for pre in splits]
         own = [Shape()] * (self.visits[0] <= design.visit_count <= self.visits[1])
         return list(dict.fromkeys(own + shapes))
 
-    def _counts(self) -> list[int]:
+    def visit_counts(self) -> list[int]:
         design, counts = self.study.design, range(self.visits[0], self.visits[1] + 1)
         if isinstance(design, SteppedWedge) and "visits" in self.over:
             first, each, last = wedge_pattern(design)
             return [k for k in counts if k > first + last and (k - first - last) % each == 0]
         if isinstance(design, PrePost) and "split" not in self.over:
             return [count for count in counts if count > design.pre]
-        has_end_alone = isinstance(design, Parallel) and design.estimand == "last"
-        return [count for count in counts if count > 1 or has_end_alone or not self.keeps_follow_up]
+        takes_one = not self.keeps_follow_up and getattr(design, "hypothesis", "") != "change"
+        if isinstance(design, Parallel):
+            takes_one = design.estimand == "last" or (takes_one and design.estimand == "average")
+            takes_one &= design.baseline == "separate"
+        return [count for count in counts if count > 1 or takes_one]
 
     def _is_own(self, times: tuple[float, ...]) -> bool:
         return list(times) == tidy(own_times(self.study))
@@ -89,12 +93,12 @@ class Space:
     def timing_count(self) -> int:
         return sum(
             math.prod(math.comb(len(pool), take) for pool, take in self._parts(count))
-            for count in self._counts()
+            for count in self.visit_counts()
         )
 
     def timings(self) -> Iterator[Shape]:
         """Yield every way to place the visits on the grid."""
-        for count in self._counts():
+        for count in self.visit_counts():
             for parts in product(*(combinations(*part) for part in self._parts(count))):
                 yield self._timed([time for part in parts for time in part])
 

@@ -101,10 +101,11 @@ class Sensitivity(Result):
         """Return the ranking and the worst case, without a heading or warnings."""
         size, target = counted(self.n, unit_noun(self.study)), target_text(self.target)
         has_both = len({row.stated for row in self.rows}) > 1
+        has_n = any(row.n_low or row.n_high for row in self.rows)
         lead = (
             f"As planned, {size} give {percent(self.power)} power. Each row moves one assumption "
-            f"from the low to the high end of its range, and shows the power with {size} and the "
-            f"n needed for {target} power."
+            f"from the low to the high end of its range, and shows the power with {size}"
+            f"{f' and the n needed for {target} power' * has_n}."
         )
         cells = [
             [
@@ -117,6 +118,8 @@ class Sensitivity(Result):
             for row in self.rows
         ]
         header = ["assumption", "planned", "range", "power", "n needed"]
+        if not has_n:
+            header, cells = header[:-1], [row[:-1] for row in cells]
         blocks: list[Block] = [Paragraph(lead), Table(header, cells)]
         notes = [
             f"{row.label}: the power is least inside the range, {percent(row.least_power)} at "
@@ -138,6 +141,5 @@ class Sensitivity(Result):
         return blocks
 
     def _blocks(self) -> list[Block]:
-        first = f": {self.rows[0].label} matters most" if self.rows else ""
-        heading = Heading(f"Sensitivity{first}")
+        heading = Heading("Sensitivity to the assumptions, the largest first")
         return [*titled(self.study), heading, *self.table_blocks(), *warning_blocks(self.warnings)]
