@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from longplan.kernels.linalg import cholesky, cholesky_solve, invert, sweep
+from longplan.kernels.linalg import cholesky, invert, sweep
 
 
 def gram(size, rank):
@@ -20,14 +20,6 @@ def test_the_leading_corner_is_inverted_from_its_lower_triangle(size, scale):
     assert invert(buffer, size) == pytest.approx(np.linalg.slogdet(matrix)[1])
     assert_allclose(buffer[:size, :size], np.linalg.inv(matrix))
     assert (buffer[size:, 0] == 5).all()
-
-
-def test_a_system_is_solved():
-    matrix, vector = gram(5, 9), np.arange(5.0)
-    expected = np.linalg.solve(matrix, vector)
-    assert cholesky(matrix, 5) == 5
-    cholesky_solve(matrix, vector, 5)
-    assert_allclose(vector, expected)
 
 
 def test_a_semidefinite_matrix_has_a_factor_but_no_inverse():

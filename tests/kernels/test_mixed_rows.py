@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from longplan.kernels.mixed.rows import UnfitError, fit_rows
 from longplan.kernels.mixed.structure import Covariance
+from longplan.kernels.mixed.wald import f_tail
 
 INTERCEPT = {"subject": "random", "intercept": True}
 LINES = INTERCEPT | {"slope": True}
@@ -101,9 +102,8 @@ def test_joint_tests_match_r():
         ("satterthwaite", (3.38694, 70.6188, 0.0393921)),
         ("kenward-roger", (3.32936, 71.2895, 0.0414642)),
     ]:
-        assert_allclose(
-            fitted(rows, LINES, test=test).joint_test(np.eye(5)[3:]), expected, rtol=1e-3
-        )
+        statistic, df = fitted(rows, LINES, test=test).wald.of(np.eye(5)[3:]).joint()
+        assert_allclose(np.ravel([statistic, df, f_tail(statistic, 2, df)]), expected, rtol=1e-3)
 
 
 def test_a_large_mean_and_calendar_times_change_nothing():

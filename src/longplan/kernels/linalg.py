@@ -39,21 +39,6 @@ def cholesky(matrix: Floats, size: int) -> int:
 
 
 @lean_kernel
-def cholesky_solve(factor: Floats, vector: Floats, size: int) -> None:
-    """Overwrite b with the x that solves LL'x = b, for a full-rank factor L."""
-    for i in range(size):
-        total = vector[i]
-        for k in range(i):
-            total -= factor[i, k] * vector[k]
-        vector[i] = total / factor[i, i]
-    for i in range(size - 1, -1, -1):
-        total = vector[i]
-        for k in range(i + 1, size):
-            total -= factor[k, i] * vector[k]
-        vector[i] = total / factor[i, i]
-
-
-@lean_kernel
 def sweep(matrix: Floats, size: int, index: int) -> None:
     """Apply the sweep operator to one diagonal element of a full symmetric matrix.
 

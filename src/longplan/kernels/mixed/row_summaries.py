@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels.mixed.structure import Layout, Points, Tables
+from longplan.kernels.mixed.structure import Covariance, Layout, Points, Tables
 from longplan.kernels.mixed.summaries import COUNT, FIRST_SQUARE, FIRST_VISIT, SIZE, Summaries
 
 _MOST_SQUARES = 30_000_000  # elements of the groups' covariance matrices
@@ -40,15 +40,23 @@ class Problem:
     shared: int  # the local columns with cluster effects
 
 
+def condensed(rows: Rows, model: Covariance) -> Rows:
+    """Return at most two rows for each subject, if they give the model the same likelihood."""
+    if model.subject == "random" and not model.heteroscedastic and not _by_period(model):
+        return _rotated(rows, slope=model.slope or "slope" in model.cluster)
+    return rows
+
+
+def _by_period(model: Covariance) -> bool:
+    return bool({"period", "decay"} & set(model.cluster))
+
+
 def summarise_rows(rows: Rows, tables: Tables) -> Problem:
-    """Summarise the rows, and add the covariance tables that they need."""
+    """Summarise `condensed` rows, and add the covariance tables that they need."""
     model, columns = tables.covariance, rows.values.shape[1]
-    by_period = bool({"period", "decay"} & set(model.cluster))
     scaled = model.heteroscedastic and model.subject != "random"
     shared, cluster_table, indicators = 0, -1, 0
-    if model.subject == "random" and not model.heteroscedastic and not by_period:
-        rows = _rotated(rows, slope=model.slope or "slope" in model.cluster)
-    if model.cluster and (by_period or scaled):
+    if model.cluster and (_by_period(model) or scaled):
         points = _visit_points(rows.points, tables.visits, timed="slope" in model.cluster)
         if points is None:
             raise UnfitError(
@@ -81,8 +89,10 @@ def _rotated(rows: Rows, *, slope: bool) -> Rows:
     lengths = np.sqrt(np.add.reduceat(tilts**2, starts))
     timed = lengths > 1e-9 * root
     tilts *= np.repeat(timed / np.where(timed, lengths, 1), sizes)
-    trends = np.add.reduceat(tilts[:, None] * leftover, starts)
-    leftover -= tilts[:, None] * np.repeat(trends, sizes, axis=0)
+    trends = np.empty_like(means)
+    for column, trend in zip(leftover.T, trends.T, strict=True):  # one at a time, to spare memory
+        trend[:] = np.add.reduceat(tilts * column, starts)
+        column[:] -= tilts * np.repeat(trend, sizes)
     kept = np.column_stack([np.ones_like(timed), timed])
     return Rows(
         values=np.stack([means * root[:, None], trends], axis=1)[kept],
@@ -114,13 +124,26 @@ def _visit_points(points: Points, visits: int, *, timed: bool) -> Points | None:
 
 
 def _summaries(rows: Rows, tables: Tables) -> Summaries:
+    builder = _Builder(tables, rows.values.shape[1])
+    _add_subjects(builder, rows, tables)
+    if rows.leftover is not None and rows.spare:
+        zero, zeros = np.zeros((1, 1), np.int64), np.zeros(len(rows.leftover), np.int64)
+        table = np.array(
+            [builder.table(Points(visit=zero[0], one=0.0 * zero[0], time=0.0 * zero[0]), zero)]
+        )
+        group = zeros + builder.add_groups(table, np.array([rows.spare]), zero, zero)
+        values = np.pad(rows.leftover, [(0, 0), (builder.columns - rows.leftover.shape[1], 0)])
+        builder.add_blocks(group, zeros, values[:, None])
+    return builder.finish()
+
+
+def _add_subjects(builder: "_Builder", rows: Rows, tables: Tables) -> None:
     """Group the subjects whose rows have the same points, and give each subject a block."""
     model, points, starts = tables.covariance, rows.points, rows.starts
     timed = model.slope or model.subject == "damped-exponential"
     common = None
     if rows.leftover is None and not repeats_a_visit(rows):
         common = _visit_points(points, tables.visits, timed=timed)
-    builder = _Builder(tables, rows.values.shape[1])
     common_table = -1 if common is None else builder.table(common, np.arange(tables.visits)[None])
     features = np.column_stack([points.visit, points.one, points.time * timed])
     for size in np.unique(rows.sizes):
@@ -142,15 +165,6 @@ def _summaries(rows: Rows, tables: Tables) -> Summaries:
             group, values = _pooled(group, values)
             units = np.zeros_like(group)
         builder.add_blocks(group, units, values)
-    if rows.leftover is not None and rows.spare:
-        zero, zeros = np.zeros((1, 1), np.int64), np.zeros(len(rows.leftover), np.int64)
-        table = np.array(
-            [builder.table(Points(visit=zero[0], one=0.0 * zero[0], time=0.0 * zero[0]), zero)]
-        )
-        group = zeros + builder.add_groups(table, np.array([rows.spare]), zero, zero)
-        values = np.pad(rows.leftover, [(0, 0), (builder.columns - rows.leftover.shape[1], 0)])
-        builder.add_blocks(group, zeros, values[:, None])
-    return builder.finish()
 
 
 def repeats_a_visit(rows: Rows) -> bool:
@@ -162,6 +176,8 @@ def repeats_a_visit(rows: Rows) -> bool:
 def _pooled(group: Integers, values: Floats) -> tuple[Integers, Floats]:
     """Replace the blocks (subjects, t, columns) of each large group by a few equivalent ones."""
     large = np.bincount(group) > max(2 * values[0].size, 20)
+    if not large.any():
+        return group, values
     groups, blocks = [group[~large[group]]], [values[~large[group]]]
     order = np.argsort(group, kind="stable")
     ends = np.searchsorted(group[order], np.arange(len(large) + 1))

@@ -14,7 +14,13 @@ from longplan.kernels.mixed.components import (
 )
 from longplan.kernels.mixed.general import General, general_likelihood
 from longplan.kernels.mixed.inference import information_root
-from longplan.kernels.mixed.row_summaries import Rows, UnfitError, repeats_a_visit, summarise_rows
+from longplan.kernels.mixed.row_summaries import (
+    Rows,
+    UnfitError,
+    condensed,
+    repeats_a_visit,
+    summarise_rows,
+)
 from longplan.kernels.mixed.search import (
     BASE,
     CURVATURE,
@@ -25,7 +31,7 @@ from longplan.kernels.mixed.search import (
     new_search,
 )
 from longplan.kernels.mixed.structure import Clock, Covariance, Points, Tables
-from longplan.kernels.mixed.wald import Wald, f_tail
+from longplan.kernels.mixed.wald import Wald
 
 __all__ = ["RowFit", "UnfitError", "fit_rows"]
 
@@ -72,11 +78,6 @@ class RowFit:
         """The number of covariance parameters."""
         return len(self.variance)
 
-    def joint_test(self, contrast: Floats) -> tuple[float, float, float]:
-        """Return F, its denominator df and the p value of contrast (rows, p) × coef = 0."""
-        statistic, df = self.wald.of(contrast).joint()
-        return float(statistic[0]), float(df[0]), float(f_tail(statistic, len(contrast), df)[0])
-
 
 def fit_rows(
     outcome: Floats,
@@ -111,8 +112,10 @@ def fit_rows(
     points = Points(visit=visit, one=np.ones(len(time)), time=clock.read(time))
     rows = Rows(values=values, points=points, sizes=sizes, cluster=units)
     tables = _tables(covariance, rows, clock)
+    del values, order, time  # a large file leaves no memory to spare
+    rows = condensed(rows, covariance)
     problem = summarise_rows(rows, tables)
-    del rows, values
+    del rows
     model = general_likelihood(
         problem.data,
         tables.terms(),
