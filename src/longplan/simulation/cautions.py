@@ -61,6 +61,7 @@ def _about_estimates(tally: Tally, hypothesis: Hypothesis, *, has_null: bool) ->
         return
     if exact_interval(tally.covered, tally.intervals, _SURE)[1] < nominal:
         yield (
-            f"Only {percent(tally.coverage)} of the {number(100 * nominal)}% intervals hold the "
-            "true effect, so the test may not hold its level. Check with --null (null=True)."
+            f"Only {percent(tally.coverage)} of the {number(100 * nominal)}% Wald intervals hold "
+            "the true effect. A test that rests on them rejects too often: see whether this one "
+            "does with --null (null=True)."
         )
