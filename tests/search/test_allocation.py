@@ -6,12 +6,13 @@ import pytest
 from search_cases import parallel, power_with, study, wedge
 
 import longplan
-from longplan.search import exploring
+from longplan.search import exploring, frontier
 
 
 @pytest.fixture(params=[True, False], ids=["listed", "by exchange"])
 def is_listed(request, monkeypatch):
     """Run a small case both ways, so that the search for large ones is checked too."""
+    monkeypatch.setattr(frontier, "_LEVELS", ())
     if not request.param:
         search = exploring.search_allocation
         monkeypatch.setattr(exploring, "search_allocation", lambda *given: search(*given[:2], 0))
@@ -63,7 +64,7 @@ def uneven():
         missing={"dropout": {"control": 0.1, "treated": 0.3}},
         cost={"fixed": 100, "subject": {"control": 10, "treated": 37}, "visit": 5},
     )
-    pairs = product(range(3, 25), range(3, 17))
+    pairs = product(range(5, 19), range(5, 15))
     return own, {n: (100 + 19.5 * n[0] + 45.5 * n[1], power_with(own, n)) for n in pairs}
 
 

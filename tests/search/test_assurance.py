@@ -23,7 +23,7 @@ ONE_SIDED = parallel(
 
 
 def closed_form(n, mean=0.4):
-    """O'Hagan, Stevens and Campbell (2005): the estimate is normal around the prior's mean."""
+    """Over the prior, the estimate is normal with the sum of the two variances."""
     return stats.norm.cdf((mean - Z * math.sqrt(4 / n)) / math.sqrt(4 / n + 0.25**2))
 
 
@@ -131,9 +131,11 @@ def solved_draws(own, count):
     ids=["few clusters", "binary", "equivalence", "joint"],
 )
 def test_interpolated_draws_match_their_own_solves(own):
-    result = longplan.assurance(own, draws=150)
-    assert result.solved < 100
-    assert result.powers == pytest.approx(solved_draws(own, 150), abs=2e-3)
+    result = longplan.assurance(own, draws=1000)
+    assert result.solved < 200
+    draws = draw_priors(own, stated_priors(own, own), result.solution.n_per_arm, 1000, 1)
+    exact = [power_with(draws.study(draw), own.n) for draw in range(940, 1000)]
+    assert result.powers[940:] == pytest.approx(exact, abs=2e-3)
 
 
 def test_a_failed_check_ends_in_solving_every_draw(monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from search_cases import parallel, power_with, pre_post, study, wedge
 
 import longplan
-from longplan.search import exploring
+from longplan.search import exploring, frontier
 
 LINES = {"random": {"intercept_sd": 1, "slope_sd": 0.1, "residual_sd": 1}}
 PRICES = {"cluster": 500, "subject": 20, "visit": 6}
@@ -69,14 +69,14 @@ def test_strongest_visits_and_size(clustered):
 
 
 def test_cluster_size_of_the_textbook():
-    # Raudenbush (1997): sqrt(cluster price / subject price × (1 - icc) / icc) = 30.
+    # Cost × variance is least at sqrt(cluster price / subject price × (1 - icc) / icc) = 30.
     cost = {"cluster": 1000, "subject": 10}
     own = parallel(1, effect=0.001, power=0.8, cluster={"size": 5, "icc": 0.1}, cost=cost)
     assert longplan.optimize(own, over="cluster-size").best.cluster.size == 30
 
 
 def test_visits_of_the_textbook():
-    # For a mean over k visits: sqrt(subject price / visit price × (1 - rho) / rho) = 6.
+    # For a mean over k visits, it is sqrt(subject price / visit price × (1 - rho) / rho) = 6.
     cost = {"subject": 120, "visit": 10}
     own = parallel(2, outcome={"sd": 1, "correlation": 0.25}, effect=0.01, power=0.8, cost=cost)
     assert longplan.optimize(own, over="visits").best.design.visits == 6
@@ -118,7 +118,8 @@ def test_visits_and_times_together():
     assert result.rows[0].cost == min(costs)
 
 
-def test_visits_split_and_allocation_together():
+def test_visits_split_and_allocation_together(monkeypatch):
+    monkeypatch.setattr(frontier, "_LEVELS", ())
     cost = {"subject": {"control": 10, "treated": 50}, "visit": 4, "budget": 700}
     own = pre_post(1, 1, 0.6, n=None, effect=8, cost=cost)
     powers = [

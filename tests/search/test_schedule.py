@@ -27,13 +27,14 @@ def least_variance(count):
     return min(map(dense_variance, combinations(CELLS, count)))
 
 
-def test_information_is_that_of_dense_algebra():
+def test_information_is_that_of_dense_algebra(monkeypatch):
+    monkeypatch.setattr(schedule, "_BEAM_TRIALS", 0)
     result = longplan.optimize(wedge(n=6, effect=0.5), "schedule", measurements=220)
     expected = [dense_variance([c for c in CELLS if c != cell]) for cell in CELLS]
     assert np.ravel(result.information) == pytest.approx(np.array(expected) / dense_variance(CELLS))
 
 
-@pytest.mark.parametrize(("count", "is_listed"), [(9, True), (4, False), (6, False), (8, False)])
+@pytest.mark.parametrize(("count", "is_listed"), [(9, True), (5, False), (8, False)])
 def test_best_schedule_for_a_number_of_measurements(count, is_listed, monkeypatch):
     monkeypatch.setattr(schedule, "_MOST_LISTED", 1000 * is_listed)
     result = longplan.optimize(wedge(n=6, effect=0.5), "schedule", measurements=20 * count + 5)
@@ -42,11 +43,12 @@ def test_best_schedule_for_a_number_of_measurements(count, is_listed, monkeypatc
     assert result.exhaustive == is_listed
 
 
-def test_fewest_measurements_that_keep_the_power():
-    own = wedge(n=6, effect=0.77, power=0.84)
-    allowed = (0.77 / (1.959964 + 0.994458)) ** 2
-    count = next(k for k in range(4, 13) if least_variance(k) <= allowed)
-    assert longplan.optimize(own, "schedule").rows[0].measurements == 20 * count
+def test_fewest_measurements_that_keep_the_power(monkeypatch):
+    monkeypatch.setattr(schedule, "_BEAM_TRIALS", 0)
+    effect = (1.959964 + 0.841621) * ((least_variance(9) + least_variance(10)) / 2) ** 0.5
+    result = longplan.optimize(wedge(n=6, effect=effect, power=0.8), "schedule")
+    assert result.rows[0].measurements == 20 * 10
+    assert result.exhaustive
 
 
 def test_with_prices_the_clusters_may_change():

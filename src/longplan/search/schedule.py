@@ -1,6 +1,7 @@
 """Which cluster-periods carry the information, and which to leave unmeasured."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, product
 
@@ -22,7 +23,7 @@ _SINGLY_BELOW = 40  # cells; with more, a tenth are dropped in each pass
 
 
 def information(judge: Judge, counts: Counts) -> Information:
-    """Return each cell's information content (Kasza and Forbes): Var without it ÷ Var with it."""
+    """Return each cell's information content: Var without it ÷ Var with it."""
     study = judge.catalogue.planned
 
     def variance(dropped: frozenset[Cell]) -> float:
@@ -55,7 +56,8 @@ def search_schedule(judge: Judge, counts: Counts) -> bool:
     """
     measured = np.argwhere(~np.isnan(exposures_of(judge.catalogue.planned)))
     cells = [(row, column) for row, column in measured.tolist()]
-    best = best_of([judge.sized(trial.shape) for trial in _descend(judge, cells, counts)])
+    rough = _at_once(judge, cells, counts) if judge.goal.is_n_fixed else None
+    best = best_of([rough, *(judge.sized(each.shape) for each in _descend(judge, cells, counts))])
     while best and (better := _exchanged(judge, cells, best)):
         best = better
     if not judge.goal.is_n_fixed:
@@ -75,6 +77,21 @@ def search_schedule(judge: Judge, counts: Counts) -> bool:
             break
         best = leader
     return covered
+
+
+def _at_once(judge: Judge, cells: list[Cell], counts: Counts) -> Trial | None:
+    """Drop the least useful cells all together, so that there is an answer if time runs out."""
+    whole = judge.trial(Shape(), counts)
+    if whole is None or whole.cost <= judge.goal.budget:
+        return None
+    left, excess = Counter(row for row, _ in cells), whole.cost - judge.goal.budget
+    dropped: set[Cell] = set()
+    for cell, less in _less_one(judge, cells, whole).items():
+        if excess > 0 and left[cell[0]] > 1:
+            dropped.add(cell)
+            left[cell[0]] -= 1
+            excess -= whole.cost - less.cost
+    return judge.sized(_shape(frozenset(dropped)))
 
 
 def _descend(judge: Judge, cells: list[Cell], counts: Counts) -> Iterator[Trial]:
