@@ -11,7 +11,7 @@ import pytest
 
 from longplan.cli.main import main
 
-PATIENCE_MS = 240_000  # a cold start compiles the fitters
+PATIENCE_MS = 150_000  # a cold start compiles the fitters
 
 
 @pytest.fixture(scope="session")

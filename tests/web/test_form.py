@@ -75,11 +75,11 @@ def test_an_old_answer_is_never_shown_as_current(page, address):
 
 
 def test_a_simulation_shows_progress_and_ends_on_cancel_or_an_edit(page, address):
-    open_link(page, address, TRIAL | {"missing": {"dropout": 0.2}})
+    open_link(page, address, TRIAL | {"vary": {"effect": [2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5]}})
     open_tab(page, "Simulate")
     field(page, "Trials to simulate").fill("1000000")
     button(page, "Run the simulation").click()
-    expect(page.locator("#simulate")).to_contain_text("of 1,000,000 trials")
+    expect(page.locator("#simulate")).to_contain_text("of 8,000,000 trials")
     button(page, "Cancel").click()
     expect(page.locator("#simulate")).to_contain_text("Cancelled.")
 
@@ -88,9 +88,9 @@ def test_a_simulation_shows_progress_and_ends_on_cancel_or_an_edit(page, address
     expect(field(page, "Trials to simulate")).to_have_attribute("aria-invalid", "true")
     field(page, "Trials to simulate").fill("50")
     button(page, "Run the simulation").click()
-    expect(page.locator("#simulate")).to_contain_text("Simulated power")
+    expect(page.locator("#simulate .figures")).to_be_visible()
     field(page, "Standard deviation").fill("11")
-    assert "Simulated power" not in page.locator("#simulate").inner_text()
+    assert page.locator("#simulate .output").inner_text() == ""
     assert "The study has changed" in page.locator("#simulate").inner_text()
 
 

@@ -17,7 +17,7 @@ from longplan.web.lanes import Job, Lane
 from longplan.web.server import listen
 
 ENDLESS = {
-    "study": TRIAL | {"n": 20_000, "power": None, "missing": {"intermittent": 0.2}},
+    "study": TRIAL | {"vary": {"outcome.sd": list(range(10, 110))}},
     "sims": limits.SIMS,
 }
 STREAM = {"Accept": "application/x-ndjson"}
@@ -63,10 +63,21 @@ def test_simulations_block_no_solve_and_end_when_their_clients_leave(address):
     with httpx.Client(base_url=address, timeout=240, trust_env=False) as client:
         request = client.build_request("POST", "/api/simulate", json=ENDLESS, headers=STREAM)
         running = [client.send(request, stream=True) for _ in range(limits.WORKERS)]
+        lines = [reply.iter_lines() for reply in running]
+        assert all("progress" in next(each) for each in lines)
         assert client.post("/api/solve", json={"study": TRIAL}).status_code == 200
         for reply in running:
             reply.close()
         assert client.post("/api/simulate", json={"study": TRIAL, "sims": 10}).json()["sims"] == 10
+
+
+def test_a_client_that_wanted_no_stream_can_leave_too(address):
+    with httpx.Client(base_url=address, trust_env=False) as client:
+        for _ in range(limits.WORKERS):
+            with pytest.raises(httpx.ReadTimeout):
+                client.post("/api/simulate", json=ENDLESS, timeout=0.5)
+        short = {"study": TRIAL, "sims": 10}
+        assert client.post("/api/simulate", json=short, timeout=120).json()["sims"] == 10
 
 
 def test_ctrl_c_stops_a_busy_server_quietly():

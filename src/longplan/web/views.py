@@ -40,8 +40,8 @@ def _svg(result: Result, inches: float, kind: str | None = None) -> bytes:
 
 def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
     if isinstance(result, Grid):
-        headline = {"label": "A table of answers", "value": f"{len(result.rows):,}", "unit": "rows"}
-        yield {"headline": headline, "table": plain_blocks(_body(result, result.study.title))}
+        size = {"label": "A table of answers", "value": f"{len(result.rows):,}", "unit": "rows"}
+        yield {"headline": size, "table": plain_blocks(_body(result, result.study.title))}
         yield {"grid": _svg(result, inches)}
         return
     from longplan.present.paragraph import sample_size_paragraph
