@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scenarios import settle
 
-from longplan.formula.solving import settle
 from longplan.simulation.subjects import Subjects
 from longplan.study.reading import as_study
 

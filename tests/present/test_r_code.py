@@ -7,9 +7,9 @@ import subprocess
 import numpy as np
 import pytest
 from r_cases import CASES, gaps
+from scenarios import settle
 
 import longplan
-from longplan.formula.solving import settle
 from longplan.present.r_code.script import r_script
 from longplan.simulation.dataset import long_table
 from longplan.simulation.subjects import Subjects

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from mixed_cases import COVARIATE, STUDIES, WEDGE, exposure, trial, with_test
+from scenarios import settle
 
 from longplan import simulate, solve
-from longplan.formula.solving import settle
 from longplan.simulation.contract import Status
 from longplan.simulation.mixed import summary_path
 from longplan.study.reading import as_study

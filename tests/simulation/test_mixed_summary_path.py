@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from marginal_cases import analysed
 from mixed_cases import STUDIES, trial, with_test
+from scenarios import settle
 from scipy import stats
 
-from longplan.formula.solving import scenario_power, settle
+from longplan.formula.solving import scenario_power
 from longplan.simulation.contract import Status
 from longplan.simulation.mixed import mixed_analyser, summary_path
 from longplan.study.reading import as_study

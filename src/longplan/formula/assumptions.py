@@ -102,7 +102,7 @@ def _exposure(design: Exposure) -> Iterator[Fact]:
 
 
 def _correlations(design: Correlations) -> Iterator[Fact]:
-    yield "Design", f"correlations of x with y, {counted(design.visits, 'visit')}, normal data"
+    yield "Design", f"correlations of x with y, {counted(design.visits, 'visit')}"
     labels = {
         "hypothesis": "Hypothesis",
         "rho": "Correlation of x with y",
@@ -114,6 +114,8 @@ def _correlations(design: Correlations) -> Iterator[Fact]:
     }
     labels |= {"contrast": "Contrast", "null": "Null"} if design.contrast else {}
     yield from _keys(design, labels)
+    simulated = design.simulation.distribution
+    yield "Data", "normal" + (f" by formula, {simulated} when simulated" * (simulated != "normal"))
     if not design.cross and not design.shared_y and design.visits > 1:
         yield "Cross-correlations", "corr(x_s, y_t) = rho_t × corr(x_s, x_t) (default)"
 

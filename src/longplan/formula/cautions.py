@@ -57,9 +57,9 @@ def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[str]:
     ratio = sampling.claimed_se_ratio
     if abs(ratio - 1) < 0.01:
         return
-    as_run = replace(sampling, se_ratio=ratio)
+    specified = replace(sampling, se_ratio=ratio)
     null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
-    level = power_of(replace(as_run, mean=null), hypothesis)
+    level = power_of(replace(specified, mean=null), hypothesis)
     cause, remedy = {
         "mixed": (
             "The fitted covariance structure is not the true one, so its model-based",
@@ -71,7 +71,7 @@ def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[str]:
         f"{cause} standard errors are {percent(abs(ratio - 1), 0)} too "
         f"{'small' if ratio < 1 else 'large'}. The power shown is that of a valid test. As "
         f"specified, the type I error is about {percent(level)} and the test rejects in about "
-        f"{percent(power_of(as_run, hypothesis))} of trials: see `longplan simulate`. {remedy}"
+        f"{percent(power_of(specified, hypothesis))} of trials: see `longplan simulate`. {remedy}"
     )
 
 

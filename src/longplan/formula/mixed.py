@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from longplan.formula.information import (
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.formula.rows import moment_rows, padded_contrasts
 from longplan.formula.small_sample import SmallSample
-from longplan.formula.structure import Family, parameter_bound
+from longplan.formula.structure import Boundaries, Family, parameter_bound
 from longplan.plan.model import Method, Plan
 
 
@@ -31,6 +32,14 @@ class _Precision:
     variances: Floats
     claimed: Floats  # the variances that the fitted model believes
     small_sample: SmallSample | None
+
+
+class _Fitted(NamedTuple):
+    """The covariances that the analysis settles on."""
+
+    stacks: Callable[[int], Stacks]
+    is_wrong: bool
+    boundaries: Boundaries | None
 
 
 class MixedEngine:
@@ -48,11 +57,12 @@ class MixedEngine:
         precision, multiple = self._precision.at(counts, effect)
         kenward_roger, each = self._method.test == "kenward-roger", []
         for index, variance in enumerate(precision.variances):
-            df, inflation = plain_df(self._method, float(counts.sum())), 1.0
+            df, inflation, bias = plain_df(self._method, float(counts.sum())), 1.0, 0.0
             if precision.small_sample:
                 df, inflation = precision.small_sample.at(
                     index, multiple, kenward_roger=kenward_roger
                 )
+                bias = precision.small_sample.boundary_bias(index, multiple)
             each.append(
                 Sampling(
                     mean=effect,
@@ -60,7 +70,8 @@ class MixedEngine:
                     df=df,
                     rows=self._plan.contrasts.shape[1],
                     inflation=inflation if kenward_roger else 1.0,
-                    neglected_inflation=inflation if self._method.test == "satterthwaite" else 1.0,
+                    neglected=inflation - 1 if self._method.test == "satterthwaite" else 0.0,
+                    boundary_bias=bias,
                     claimed_se_ratio=float(precision.claimed[index] / variance) ** 0.5,
                 )
             )
@@ -68,7 +79,7 @@ class MixedEngine:
 
     def _compute(self, counts: Floats, effect: float) -> _Precision:
         plan, alike = self._plan, groups(self._plan, counts)
-        fitted, is_wrong = self._fitted(alike, counts)
+        fitted, is_wrong, boundaries = self._fitted(alike, counts)
         information = Information(plan, alike, counts, self._rows, fitted)
         covariance = inverse(information.forms[0])
         claimed = tested = tested_covariance(plan, covariance)
@@ -81,21 +92,20 @@ class MixedEngine:
             meat = Information(plan, alike, counts, self._rows, with_truth).forms[1]
             tested = tested_covariance(plan, covariance @ meat @ covariance)
         small_sample = None
-        if self._estimates_df:
+        if self._estimates_df and boundaries:
             contrasts = padded_contrasts(plan, len(covariance)).reshape(
                 *plan.contrasts.shape[:2], -1
             )
-            small_sample = SmallSample(information, covariance, contrasts)
+            small_sample = SmallSample(information, covariance, contrasts, boundaries)
         variances = effect_variances(plan, tested)
         return _Precision(tested, variances, effect_variances(plan, claimed), small_sample)
 
-    def _fitted(self, alike: list[Group], counts: Floats) -> tuple[Callable[[int], Stacks], bool]:
-        """Return the covariances that the analysis settles on, and whether they are wrong."""
+    def _fitted(self, alike: list[Group], counts: Floats) -> _Fitted:
         plan, method = self._plan, self._method
         assert method.structure is not None
         if not self._estimates_df and not method.misspecified:
             check_work(plan, alike, 0)
-            return partial(true_stacks, plan), False
+            return _Fitted(partial(true_stacks, plan), False, None)
         check_work(plan, alike, parameter_bound(method.structure, len(plan.times)))
         family = Family(plan, method.structure)
         near = family.vector("near")
@@ -103,10 +113,11 @@ class MixedEngine:
         if method.misspecified and not (
             limit.is_allowed(family, near) and limit.holds_truth(plan, alike, fitted)
         ):
-            return family.stacks(limit.limiting_parameters(plan, alike, counts, family)), True
+            settled = limit.limiting_parameters(plan, alike, counts, family)
+            return _Fitted(family.stacks(settled), True, family.boundaries(settled))
 
         def at_truth(sequence: int) -> Stacks:
             truth = true_stacks(plan, sequence)
             return truth.combined(fitted(sequence), lambda a, b: np.vstack([a, b[1:]]))
 
-        return at_truth, False
+        return _Fitted(at_truth, False, family.boundaries(near))

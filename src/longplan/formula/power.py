@@ -14,6 +14,7 @@ from longplan.plan.hypothesis import Hypothesis
 from longplan.plan.model import Method
 
 FEWEST_DF = 0.2  # with fewer, a test cannot be run
+_MOST_NEGLECTED = 0.15  # beyond it, a second-order term is no guide
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -30,9 +31,9 @@ class Sampling:
     inflation: float = 1.0  # of the variance, by estimating the covariance; where allowed for
     se_ratio: float = 1.0  # the test's standard error over the true one, where allowed for
     adjusted_for: int = 0  # baseline variables of a regression, whose imbalance costs precision
-    # These two only lead to warnings.
-    claimed_se_ratio: float = 1.0  # as se_ratio, but the test then misses its level
-    neglected_inflation: float = 1.0
+    claimed_se_ratio: float = 1.0  # as se_ratio, but it misses the level; only for a warning
+    neglected: float = 0.0  # as inflation - 1, where the test does not allow for it
+    boundary_bias: float = 0.0  # of the estimated variance, relative, from singular fits
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,6 +67,8 @@ def power_of(sampling: Sampling, hypothesis: Hypothesis) -> float:
     """
     if sampling.df < FEWEST_DF:
         return 0.0
+    if sampling.neglected > 1e-12:
+        sampling = _allowing_for_neglect(sampling, hypothesis)
     sd = math.sqrt(sampling.variance * sampling.inflation)
     if sampling.adjusted_for and sampling.df < 1e7:
         places, weights = distributions.unit_rule(1)
@@ -78,6 +81,36 @@ def power_of(sampling: Sampling, hypothesis: Hypothesis) -> float:
     if math.isnan(power):
         raise ArithmeticError(f"The power of {sampling} could not be computed.")
     return min(max(power, 0.0), 1.0)
+
+
+def as_run(sampling: Sampling) -> Sampling:
+    """Return the test to second order, with its covariance estimated and kept within bounds.
+
+    With L neglected and a boundary bias B, the estimate's variance is 1 + L times that for a
+    known covariance, while its estimated variance averages 1 - L + B times that.
+    """
+    neglected = sampling.neglected
+    believed = max(1 - neglected + sampling.boundary_bias, 0.25)
+    return replace(
+        sampling,
+        inflation=sampling.inflation + neglected,
+        se_ratio=sampling.se_ratio * math.sqrt(believed / (1 + neglected)),
+        neglected=0.0,
+        boundary_bias=0.0,
+    )
+
+
+def _allowing_for_neglect(sampling: Sampling, hypothesis: Hypothesis) -> Sampling:
+    """Return `as_run`, within limits that keep the power at alpha under the null and rising in n.
+
+    L fades out within two standard errors of the null. B counts only as far as it offsets L, so
+    that balanced designs keep their textbook power.
+    """
+    nulls = hypothesis.equivalence or (hypothesis.margin,)
+    distance = min(abs(sampling.mean - null) for null in nulls) / math.sqrt(sampling.variance)
+    neglected = min(sampling.neglected, _MOST_NEGLECTED) * min(distance / 2, 1) ** 2
+    offset = min(max(sampling.boundary_bias, 0), 2 * neglected)
+    return as_run(replace(sampling, neglected=neglected, boundary_bias=offset))
 
 
 def _power(sampling: Sampling, sd: float, hypothesis: Hypothesis) -> float:

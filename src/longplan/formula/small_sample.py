@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from longplan.arrays import Floats
 from longplan.formula.information import Information
+from longplan.formula.structure import Boundaries
 
 
 class SmallSample:
@@ -20,7 +22,13 @@ class SmallSample:
     design cannot identify has no trace, and is left out.
     """
 
-    def __init__(self, information: Information, covariance: Floats, contrasts: Floats) -> None:
+    def __init__(
+        self,
+        information: Information,
+        covariance: Floats,
+        contrasts: Floats,
+        boundaries: Boundaries,
+    ) -> None:
         """`covariance` is Phi (p, p), and `contrasts` is (comparisons, rows, p)."""
         traces, slopes = information.traces(), information.forms[1:]
         moved = covariance @ slopes
@@ -35,6 +43,7 @@ class SmallSample:
         spent = 2 * information.products(covariance) - twice(covariance)
         self._spent, turn = np.linalg.eigh(whiten.T @ spent @ whiten)
         basis = whiten @ turn
+        self._room, self._along = boundaries.values, boundaries.gradients @ basis
         self._gradients, self._biases = [], []
         for contrast in contrasts:
             variances, axes = np.linalg.eigh(contrast @ covariance @ contrast.T)
@@ -61,6 +70,25 @@ class SmallSample:
             return float(each.min()), inflation
         # Fai and Cornelius match the mean of F to that of the rows' squared t statistics.
         return 2 + rows / float((1 / (each - 2)).sum()), inflation
+
+    def boundary_bias(self, comparison: int, multiple: float) -> float:
+        """Return the relative bias of the estimated variance v from fits that end on a boundary.
+
+        An estimate of h >= 0 with SD s falls short of 0 by
+        s (phi(z) - z Phi(-z)) on average, z = h / s. Mending that moves v by Cov(v, h) / s² as
+        much. Boundaries overlap, so only the largest effect in each direction is taken.
+        """
+        left = multiple - self._spent
+        if left.min() < 1e-9 * multiple:
+            return 0.0
+        spreads, along = 2 / left, self._along
+        variance = self._gradients[comparison].diagonal(axis1=1, axis2=2).mean(axis=1)
+        sds = np.sqrt(np.maximum(along**2 @ spreads, 1e-200))
+        distance = np.clip(self._room / sds, 0, 30)
+        density = np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
+        shortfalls = sds * (density - distance * special.ndtr(-distance))
+        biases = shortfalls * (along @ (spreads * variance)) / sds**2
+        return float(biases.max(initial=0) + biases.min(initial=0))
 
 
 def _kenward_roger_df(first: float, second: float, rows: int) -> float:

@@ -104,20 +104,6 @@ def _check_df(study: Study, counts: Integers, weakest: Weakest) -> None:
         raise InputError("n", study.n or counts.tolist(), fix)
 
 
-def settle(study: Study) -> Scenario:
-    """Solve a study of any kind but `correlations`, for a simulation to start from."""
-    problem = problem_of(study)
-    solution = solve_one(study, problem)
-    assert isinstance(problem.plan, Plan)
-    return Scenario(
-        plan=problem.plan,
-        counts=np.array(solution.n_per_arm),
-        effect=solution.effect or 0.0,
-        hypothesis=solution.hypothesis,
-        contrast=problem.plan.contrasts[solution.comparison],
-    )
-
-
 def scenario_power(scenario: Scenario, method: Method) -> float:
     """Return the formula's power for any of the plan's methods."""
     found = engine_for(scenario.plan, method).at(scenario.counts.astype(float), scenario.effect)

@@ -18,6 +18,14 @@ _STEP = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
+class Boundaries:
+    """Functions of the q parameters that a fit keeps at 0 or above."""
+
+    values: Floats  # (k,)
+    gradients: Floats  # (k, q)
+
+
+@dataclass(frozen=True, eq=False)
 class _Part:
     """Some parameters: their values if the structure holds the truth, and a safe start."""
 
@@ -73,7 +81,7 @@ class Family:
         """Return the parts' `near`, `neutral`, `low` or `high` values, shape (q,)."""
         return np.concatenate([getattr(part, name) for part in self._parts.values()])
 
-    def line_determinants(self, parameters: Floats) -> Floats:
+    def line_determinants(self, parameters: Batch) -> Batch:
         """Return the determinant of each intercept and slope covariance; none may be negative."""
         lines = [
             values[0]
@@ -81,6 +89,24 @@ class Family:
             if self._parts[name].is_line
         ]
         return np.array([1.0, *(line[0] * line[1] - line[2] ** 2 for line in lines)])
+
+    def boundaries(self, parameters: Floats) -> Boundaries:
+        """Return the variances, the determinants of lines, and what `cac` and `theta` have left.
+
+        Correlations of 1 or -1 are out of a fit's reach.
+        """
+        low, high, identity = self.vector("low"), self.vector("high"), np.eye(len(parameters))
+        floored = low == 0
+        capped = floored & np.isfinite(high)
+        values = [parameters[floored], (high - parameters)[capped]]
+        gradients = [identity[floored], -identity[capped]]
+        if any(part.is_line for part in self._parts.values()):
+            moved = np.array(
+                [self.line_determinants(parameters + 1j * _STEP * row) for row in identity]
+            )
+            values.append(moved[0, 1:].real)
+            gradients.append(moved[:, 1:].imag.T / _STEP)
+        return Boundaries(np.concatenate(values), np.vstack(gradients))
 
     def stacks(self, parameters: Floats) -> Callable[[int], Stacks]:
         """Return each sequence's covariances at `parameters` (q,), with their q derivatives."""

@@ -1,0 +1,49 @@
+"""A slice of the calibration study, and the regions in which `solve` must warn."""
+
+import pytest
+from calibration import calibrate
+from calibration_studies import FAMILIES
+
+from longplan import simulate, solve
+
+SIMS = 2000
+CHANCE = 3 * 0.5 / SIMS**0.5  # three standard errors of a simulated power
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_formula_agrees_with_the_simulation(family):
+    point = calibrate(family, seed=1, index=1, sims=SIMS)
+    assert abs(point.gap) < 0.02 + CHANCE
+    assert 0.025 < point.level < 0.075
+
+
+def pointing_to_simulate(study):
+    return " ".join(text for text in solve(study).warnings if "longplan simulate" in text)
+
+
+def test_satterthwaites_type_1_error_is_predicted_and_its_power_allowed_for():
+    matrix = [[0.6 + 0.4 * (row == column) for column in range(5)] for row in range(5)]
+    study = {
+        "n": 40,
+        "effect": 0.33,
+        "design": {"kind": "pre-post", "pre": 3, "post": 2},
+        "outcome": {"sd": 1, "correlation": {"kind": "unstructured", "matrix": matrix}},
+    }
+    simulated = simulate(study, 20_000, seed=1, null=True)
+    predicted = float(pointing_to_simulate(study).split("about ")[1].split("%")[0]) / 100
+    assert simulated.type_1_error > 0.065
+    assert predicted == pytest.approx(simulated.type_1_error, abs=0.012)
+    assert solve(study).power == pytest.approx(simulated.power, abs=0.015)
+    assert solve({**study, "effect": 0}).power == pytest.approx(0.05)
+
+
+def test_singular_fits_are_warned_of_only_where_they_cost_power():
+    def study(n):
+        lines = {"intercept_sd": 1.5, "slope_sd": 0.05, "residual_sd": 1}
+        design = {"kind": "parallel", "estimand": "slope", "visits": 5}
+        return {"n": n, "power": 0.6, "design": design, "outcome": {"random": lines}}
+
+    assert "variance at 0" in pointing_to_simulate(study(30))
+    assert simulate(study(30), 10_000, seed=1).power < 0.58
+    assert not pointing_to_simulate(study(3000))
+    assert simulate(study(3000), 10_000, seed=1).power == pytest.approx(0.6, abs=0.02)
