@@ -2,27 +2,22 @@
 
 import json
 import shutil
+from dataclasses import astuple
 from pathlib import Path
 
+import commands
 import pytest
 import real_data
 
 import longplan
-from longplan.cli.main import main
 from longplan.present.pilot_plots import diagnostics_figure
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    shutil.copy(Path(__file__).parents[2] / "examples" / "pilot.csv", tmp_path)
+def run(tmp_path, monkeypatch):
+    shutil.copy(commands.EXAMPLES / "pilot.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as ending:
-            main(line.split())
-        return ending.value.code, *capsys.readouterr()
-
-    return run
+    return lambda line: astuple(commands.run(*line.split()))
 
 
 def test_prints_the_columns_chosen_and_writes_a_study_that_solves(run):

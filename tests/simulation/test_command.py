@@ -7,27 +7,22 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import astuple
 
+import commands
 import pytest
 from simulation_cases import GRID, TRIAL
 
 from longplan import Study, simulate
-from longplan.cli.main import main
-from longplan.simulation import progress
+from longplan.cli import progress
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Study(**TRIAL).save("trial.toml")
     Study(**GRID).save("grid.toml")
-
-    def command(line):
-        with pytest.raises(SystemExit) as ended:
-            main(["simulate", *line.split()])
-        return ended.value.code, *capsys.readouterr()
-
-    return command
+    return lambda line: astuple(commands.run("simulate", *line.split()))
 
 
 def test_json_is_the_librarys_result(run):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from longplan.cli import common
-from longplan.cli.searching import Output
+from longplan.cli.output import Output
 from longplan.errors import InputError
 from longplan.study.base import suggestion
 
@@ -70,7 +70,14 @@ def command(
     """Average the power over uncertain inputs, or find the n for an assurance."""
     from longplan.search.assurance import assurance
 
-    output = Output(as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force)
+    output = Output(
+        as_json=as_json,
+        csv=csv,
+        plot=plot,
+        plot_kind=plot_kind,
+        force=force,
+        inputs=[source, pilot],
+    )
     study = common.load_study(source, settings, effect=effect, power=power)
     result = assurance(
         study if n is None else study.changed({"n": n}),  # its power stays, for the chance
@@ -81,4 +88,4 @@ def command(
         seed=seed,
         seconds=seconds,
     )
-    output.write(result, result.to_csv())
+    output.write(result)

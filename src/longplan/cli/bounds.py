@@ -1,6 +1,7 @@
 """`longplan bounds`."""
 
 from longplan.cli import common
+from longplan.cli.output import Output
 from longplan.formula.partial import bounds
 
 
@@ -15,8 +16,5 @@ def command(
     force: common.ForceOption = False,
 ) -> None:
     """Safe bounds for a pre-post study whose correlation is only partly known."""
-    study = common.load_study(source, settings, n=n, effect=effect, power=power)
-    common.check_plot(plot, force=force)
-    result = bounds(study)
-    common.show(result, as_json=as_json)
-    common.write_plot(result, plot, force=force)
+    output = Output(as_json=as_json, plot=plot, force=force, inputs=[source])
+    output.write(bounds(common.load_study(source, settings, n=n, effect=effect, power=power)))

@@ -1,6 +1,5 @@
-"""The arguments and the output that the subcommands share."""
+"""The arguments that the subcommands share, and the study that they describe."""
 
-import json
 import sys
 import tomllib
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from longplan.errors import InputError
-from longplan.result import Result
 from longplan.study import trees
 from longplan.study.model import Study
 from longplan.study.text import read_tree, stream_tree
@@ -31,6 +29,9 @@ PlotKindOption = Annotated[
     typer.Option(
         "--plot-kind", metavar="KIND", help="Which plot: power, effect, design, correlation, ..."
     ),
+]
+SecondsOption = Annotated[
+    float, typer.Option(help="Stop after this long, and say that the search is incomplete.")
 ]
 NOption = Annotated[int | None, typer.Option("--n", help="Set the total n.")]
 EffectOption = Annotated[float | None, typer.Option("--effect", help="Set the effect.")]
@@ -84,30 +85,3 @@ def setting(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"] if value else None
     except (ValueError, RecursionError):
         return key, value  # text needs no quotes here
-
-
-def show(result: Result, *, as_json: bool) -> None:
-    """Print a result for a person or for a program."""
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
-
-
-def check_plot(path: Path | None, kind: str | None = None, *, force: bool) -> None:
-    """Refuse a plot that cannot be written, before any work is done."""
-    if path is None:
-        if kind is not None:
-            raise InputError("--plot-kind", kind, "Name the file to draw it in: --plot FILE.")
-        return
-    from longplan.present.images import check_image_target
-    from longplan.present.plots import KINDS
-
-    check_image_target(path, overwrite=force)
-    if kind not in (None, *KINDS):
-        raise InputError("--plot-kind", kind, f"Choose from: {', '.join(KINDS)}.")
-
-
-def write_plot(result: Result, path: Path | None, kind: str | None = None, *, force: bool) -> None:
-    if path is not None:
-        from longplan.present.images import save_figure
-        from longplan.present.plots import plot
-
-        save_figure(plot(result, kind, field="--plot-kind"), path, overwrite=force)

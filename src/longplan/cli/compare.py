@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from longplan.cli import common
-from longplan.cli.searching import Output
+from longplan.cli.output import Output
 from longplan.errors import InputError
 
 
@@ -26,11 +26,12 @@ def command(
     """Set studies side by side. --n, --effect, --power and --set apply to all."""
     from longplan.search.compare import compare, distinct_names, naming
 
-    output, studies = Output(as_json=as_json, csv=csv, plot=plot, force=force), []
+    output = Output(as_json=as_json, csv=csv, plot=plot, force=force, inputs=sources)
+    studies = []
     for source in sources:
         try:
             studies.append(common.load_study(source, settings, n=n, effect=effect, power=power))
         except InputError as error:
             raise error if error.value == source else naming(error, source) from None
     result = compare(studies, names=distinct_names([Path(source).stem for source in sources]))
-    output.write(result, result.to_csv())
+    output.write(result)

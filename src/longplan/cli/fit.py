@@ -1,13 +1,13 @@
 """`longplan fit`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from longplan.cli.common import ForceOption, JsonOption, PlotOption, check_plot, show, write_plot
+from longplan.cli.common import ForceOption, JsonOption, PlotOption
+from longplan.cli.output import Output
 from longplan.errors import InputError
 from longplan.files import check_target
 
@@ -87,7 +87,11 @@ def command(
     from longplan.tables.limits import MOST_BYTES
     from longplan.tables.source import Upload
 
-    _check_outputs(file, study, plot, force)
+    output = Output(
+        as_json=as_json, plot=plot, force=force, inputs=[file], others={"--study": study}
+    )
+    if study:
+        check_target(study, overwrite=force, field="--study")
     result = fit(
         Upload("standard input", sys.stdin.buffer.read(MOST_BYTES + 1)) if file == "-" else file,
         formula,
@@ -119,23 +123,11 @@ def command(
         encoding=encoding,
         sheet=sheet,
     )
-    show(result, as_json=as_json)
+    output.write_text(result)
     if study:
         result.save_study(study, overwrite=force)
         print(f"\nWrote {study}. Next: longplan solve {study} --effect EFFECT", file=sys.stderr)
-    write_plot(result, plot, force=force)
-
-
-def _check_outputs(file: str, study: Path | None, plot: Path | None, force: bool) -> None:
-    for flag, path in (("--study", study), ("--plot", plot)):
-        if path and os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file):
-            fix = "That is the data file, which is never written to. Choose another name."
-            raise InputError(flag, str(path), fix)
-    if study:
-        check_target(study, overwrite=force, field="--study")
-    if study and plot and os.path.abspath(study) == os.path.abspath(plot):
-        raise InputError("--plot", str(plot), "That is the study's name. Choose another.")
-    check_plot(plot, force=force)
+    output.write_plot(result)
 
 
 def _visit(text: str) -> tuple[str, float]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from longplan.cli import common
-from longplan.cli.searching import Output, SecondsOption
+from longplan.cli.output import Output
 from longplan.errors import InputError
 from longplan.files import check_target
 
@@ -55,7 +55,7 @@ def command(
         bool,
         typer.Option("--worst-case", help="Judge each design at its weakest over [uncertainty]."),
     ] = False,
-    seconds: SecondsOption = 60,
+    seconds: common.SecondsOption = 60,
     n: common.NOption = None,
     effect: common.EffectOption = None,
     power: common.PowerOption = None,
@@ -70,9 +70,16 @@ def command(
     """Find the cheapest or the most powerful design."""
     from longplan.search.optimize import optimize
 
-    output = Output(as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force)
+    output = Output(
+        as_json=as_json,
+        csv=csv,
+        plot=plot,
+        plot_kind=plot_kind,
+        force=force,
+        inputs=[source],
+        others={"--save": save},
+    )
     if save is not None:
-        output.refuse_twice("--save", save)
         check_target(save, overwrite=force, field="--save")
     result = optimize(
         common.load_study(source, settings, n=n, effect=effect, power=power),
@@ -89,4 +96,4 @@ def command(
     )
     if save is not None:
         result.best.save(save, overwrite=force)
-    output.write(result, result.to_csv())
+    output.write(result)

@@ -1,14 +1,14 @@
 """`longplan report`."""
 
-import os
 import sys
-import threading
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from longplan.cli import common
+from longplan.cli.output import Output
+from longplan.cli.progress import watching
 
 
 def command(
@@ -35,32 +35,14 @@ def command(
     force: common.ForceOption = False,
 ) -> None:
     """Write the sample-size section of a protocol, with figures and the analysis in R."""
-    from longplan.kernels.compiler import on_compiling
     from longplan.present.reporting import report
-    from longplan.simulation.progress import ProgressLine
 
+    screen = Output(as_json=as_json, force=force, inputs=[study], others={"--output": output})
     loaded = common.load_study(study, settings, n=n, effect=effect, power=power)
-    line = ProgressLine()
-
-    def announce() -> None:
-        line.say("Compiling the code for this kind of study. It is kept for the next run.")
-
-    try:
-        with line, on_compiling(announce):
-            result = report(
-                loaded,
-                output,
-                sims=sims,
-                seed=seed,
-                threads=threads,
-                overwrite=force,
-                progress=line,
-            )
-    except KeyboardInterrupt:
-        line.say("Stopped. For a report without the simulation, add --sims 0.")
-        if any(thread.name.startswith("longplan") for thread in threading.enumerate()):
-            os._exit(130)  # Python would wait for that thread
-        raise
-    common.show(result, as_json=as_json)
+    with watching(lambda: "Stopped. For a report without the simulation, add --sims 0.") as line:
+        result = report(
+            loaded, output, sims=sims, seed=seed, threads=threads, overwrite=force, progress=line
+        )
+    screen.write(result)
     if output is not None:
         print(f"Wrote {output}.", file=sys.stderr)

@@ -1,12 +1,12 @@
 """`longplan sensitivity`."""
 
 from longplan.cli import common
-from longplan.cli.searching import Output, SecondsOption
+from longplan.cli.output import Output
 
 
 def command(
     source: common.StudyArgument,
-    seconds: SecondsOption = 60,
+    seconds: common.SecondsOption = 60,
     n: common.NOption = None,
     effect: common.EffectOption = None,
     power: common.PowerOption = None,
@@ -20,7 +20,9 @@ def command(
     """Rank the assumptions by how far each moves the power and n."""
     from longplan.search.sensitivity import sensitivity
 
-    output = Output(as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force)
+    output = Output(
+        as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force, inputs=[source]
+    )
     study = common.load_study(source, settings, n=n, effect=effect, power=power)
     result = sensitivity(study, seconds=seconds)
-    output.write(result, result.to_csv())
+    output.write(result)

@@ -1,16 +1,14 @@
 """`longplan simulate`."""
 
 import os
-import sys
-import threading
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from longplan.cli import common
-from longplan.errors import InputError
-from longplan.files import check_target, write_file
+from longplan.cli.output import Output
+from longplan.cli.progress import watching
 
 
 def command(
@@ -57,71 +55,44 @@ def command(
     force: common.ForceOption = False,
 ) -> None:
     """Simulate the study, fit its analysis to every replicate, and show the power."""
-    from longplan.kernels.compiler import on_compiling
     from longplan.simulation.api import simulate
-    from longplan.simulation.progress import ProgressLine
 
     loaded = common.load_study(study, settings, n=n, effect=effect, power=power)
-    _check_csv(csv, as_json=as_json, force=force)
-    _check_distinct({"--data": data, "--checkpoint": checkpoint, "--csv": csv, "--plot": plot})
-    common.check_plot(plot, plot_kind, force=force)
-    temporary = None
-    if checkpoint is None and loaded.vary and csv not in (None, "-") and _is_plain_file(csv):
-        checkpoint = temporary = Path(f"{csv}.checkpoint")
+    is_temporary = checkpoint is None and bool(loaded.vary) and csv != "-" and _is_plain_file(csv)
+    if is_temporary:
+        checkpoint = Path(f"{csv}.checkpoint")
+    output = Output(
+        as_json=as_json,
+        csv=csv,
+        plot=plot,
+        plot_kind=plot_kind,
+        force=force,
+        inputs=[study],
+        others={"--data": data, "--checkpoint": checkpoint},
+    )
     resumes = checkpoint is not None and os.path.isfile(checkpoint)
-    line = ProgressLine(f"Resuming from {checkpoint}." if resumes else None)
-
-    def announce() -> None:
-        line.say("Compiling the code for this kind of study. It is kept for the next run.")
-
-    try:
-        with line, on_compiling(announce):
-            result = simulate(
-                loaded,
-                sims,
-                seed,
-                threads,
-                null=null,
-                solve=solve,
-                precision=precision,
-                scheduler=scheduler,
-                checkpoint=checkpoint,
-                data=data,
-                overwrite=force,
-                progress=line,
-            )
-    except KeyboardInterrupt:
-        line.say(_parting_words(checkpoint, is_grid=bool(loaded.vary)))
-        if any(thread.name.startswith("longplan") for thread in threading.enumerate()):
-            # Python would wait for that thread to finish compiling, or a slow replicate.
-            os._exit(130)
-        raise
-
-    if csv == "-":
-        sys.stdout.write(result.to_csv())
-    elif csv is not None:
-        write_file(csv, result.to_csv(), overwrite=force, field="--csv")
-    if temporary is not None:
-        temporary.unlink(missing_ok=True)
-    if csv != "-":
-        common.show(result, as_json=as_json)
-    common.write_plot(result, plot, plot_kind, force=force)  # last, so that no fault loses the run
-
-
-def _check_csv(csv: str | None, *, as_json: bool, force: bool) -> None:
-    if csv == "-" and as_json:
-        raise InputError(
-            "--csv", csv, "Standard output takes CSV or JSON. Name a file for the CSV."
+    with watching(
+        lambda: _parting_words(checkpoint, is_grid=bool(loaded.vary)),
+        f"Resuming from {checkpoint}." if resumes else None,
+    ) as line:
+        result = simulate(
+            loaded,
+            sims,
+            seed,
+            threads,
+            null=null,
+            solve=solve,
+            precision=precision,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            data=data,
+            overwrite=force,
+            progress=line,
         )
-    if csv is not None and csv != "-":
-        check_target(csv, overwrite=force, field="--csv")
-
-
-def _check_distinct(outputs: dict[str, Path | str | None]) -> None:
-    writers: dict[str, str] = {}
-    for flag, path in outputs.items():
-        if path is not None and (other := writers.setdefault(os.path.realpath(path), flag)) != flag:
-            raise InputError(flag, str(path), f"{other} writes that file. Name a different one.")
+    output.write_text(result)
+    if is_temporary and checkpoint is not None:
+        checkpoint.unlink(missing_ok=True)
+    output.write_plot(result)
 
 
 def _is_plain_file(path: str | None) -> bool:

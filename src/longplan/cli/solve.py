@@ -1,10 +1,7 @@
 """`longplan solve`."""
 
-import sys
-
 from longplan.cli import common
-from longplan.errors import InputError
-from longplan.files import check_target, write_file
+from longplan.cli.output import Output
 from longplan.formula.api import solve
 
 
@@ -21,16 +18,7 @@ def command(
     force: common.ForceOption = False,
 ) -> None:
     """Find n, the power or the detectable effect, by formula."""
-    if csv == "-" and as_json:
-        raise InputError("--csv", csv, "Standard output takes CSV or JSON, not both.")
-    if csv not in (None, "-"):
-        check_target(csv, overwrite=force, field="--csv")
-    common.check_plot(plot, plot_kind, force=force)
-    result = solve(common.load_study(source, settings, n=n, effect=effect, power=power))
-    common.write_plot(result, plot, plot_kind, force=force)
-    if csv == "-":
-        sys.stdout.write(result.to_csv())
-        return
-    if csv is not None:
-        write_file(csv, result.to_csv(), overwrite=force, field="--csv")
-    common.show(result, as_json=as_json)
+    output = Output(
+        as_json=as_json, csv=csv, plot=plot, plot_kind=plot_kind, force=force, inputs=[source]
+    )
+    output.write(solve(common.load_study(source, settings, n=n, effect=effect, power=power)))

@@ -1,7 +1,11 @@
 """Telling a person on standard error how a long run is going."""
 
+import os
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Self
 
 _QUIET_SECONDS = 2.0
@@ -54,6 +58,27 @@ class ProgressLine:
         if self._drawn:
             print(f"\r{'':<{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
             self._drawn = False
+
+
+@contextmanager
+def watching(parting: Callable[[], str], greeting: str | None = None) -> Iterator[ProgressLine]:
+    """Show a simulation's progress and its compiling, and on Ctrl-C say `parting()` and stop."""
+    from longplan.kernels.compiler import on_compiling
+
+    line = ProgressLine(greeting)
+
+    def announce() -> None:
+        line.say("Compiling the code for this kind of study. It is kept for the next run.")
+
+    try:
+        with line, on_compiling(announce):
+            yield line
+    except KeyboardInterrupt:
+        line.say(parting())
+        if any(thread.name.startswith("longplan") for thread in threading.enumerate()):
+            # Python would wait for that thread to finish compiling, or a slow replicate.
+            os._exit(130)
+        raise
 
 
 def _span(seconds: float) -> str:

@@ -1,0 +1,93 @@
+"""Where a command's result goes: the screen, a CSV file, a plot."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol, cast
+
+from longplan.errors import InputError
+from longplan.files import check_target, write_file
+from longplan.result import Result
+
+
+class _HasRows(Protocol):
+    def to_csv(self) -> str: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """Making one refuses what cannot be written, before any work is done."""
+
+    as_json: bool
+    force: bool
+    csv: str | None = None
+    plot: Path | None = None
+    plot_kind: str | None = None
+    others: Mapping[str, Path | None] = field(default_factory=dict)  # the command writes these
+    inputs: Sequence[str | None] = ()  # never written to, even with --force
+
+    def __post_init__(self) -> None:
+        if self.csv == "-" and self.as_json:
+            fix = "Standard output takes CSV or JSON, not both. Name a file for the CSV."
+            raise InputError("--csv", self.csv, fix)
+        self._check_distinct()
+        if self.csv_file is not None:
+            check_target(self.csv_file, overwrite=self.force, field="--csv")
+        self._check_plot()
+
+    @property
+    def csv_file(self) -> str | None:
+        return None if self.csv == "-" else self.csv
+
+    def write(self, result: Result) -> None:
+        """The plot comes last, so that no fault in drawing it loses the result."""
+        self.write_text(result)
+        self.write_plot(result)
+
+    def write_text(self, result: Result) -> None:
+        if self.csv_file is not None:
+            rows = cast(_HasRows, result).to_csv()
+            write_file(self.csv_file, rows, overwrite=self.force, field="--csv")
+        if self.csv == "-":
+            sys.stdout.write(cast(_HasRows, result).to_csv())
+        elif self.as_json:
+            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+        else:
+            print(result)
+
+    def write_plot(self, result: Result) -> None:
+        if self.plot is not None:
+            from longplan.present.images import save_figure
+            from longplan.present.plots import plot
+
+            figure = plot(result, self.plot_kind, field="--plot-kind")
+            save_figure(figure, self.plot, overwrite=self.force)
+
+    def _check_distinct(self) -> None:
+        read = [path for path in self.inputs if path not in (None, "-") and os.path.isfile(path)]
+        writers: dict[str, str] = {}
+        for flag, path in {**self.others, "--csv": self.csv_file, "--plot": self.plot}.items():
+            if path is None:
+                continue
+            if os.path.isfile(path) and any(os.path.samefile(path, source) for source in read):
+                fix = "The command reads that file, and never writes to it. Choose another name."
+                raise InputError(flag, str(path), fix)
+            if (other := writers.setdefault(os.path.realpath(path), flag)) != flag:
+                fix = f"{other} writes that file. Give each output its own file."
+                raise InputError(flag, str(path), fix)
+
+    def _check_plot(self) -> None:
+        if self.plot is None:
+            if self.plot_kind is not None:
+                fix = "Name the file to draw it in: --plot FILE."
+                raise InputError("--plot-kind", self.plot_kind, fix)
+            return
+        from longplan.present.images import check_image_target
+        from longplan.present.plots import KINDS
+
+        check_image_target(self.plot, overwrite=self.force)
+        if self.plot_kind not in (None, *KINDS):
+            raise InputError("--plot-kind", self.plot_kind, f"Choose from: {', '.join(KINDS)}.")
