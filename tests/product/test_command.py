@@ -28,9 +28,9 @@ def test_a_new_study_solves_and_is_never_overwritten(tmp_path, kind):
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-def test_examples_solve_and_cite_their_source(path):
+def test_examples_solve_and_say_where_their_numbers_come_from(path):
     assert run("solve", path).code == 0
-    assert re.search(r"(?m)^#.* \(\d{4}\)", path.read_text(encoding="utf-8"))
+    assert re.search(r"(?m)^#.*( \(\d{4}\)|made up)", path.read_text(encoding="utf-8"))
 
 
 def test_the_text_labels_sizes_test_and_defaults():

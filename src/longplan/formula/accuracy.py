@@ -54,6 +54,8 @@ def _about_estimated_covariance(weakest: Weakest) -> Iterator[str]:
     sampling, hypothesis = weakest.sampling, weakest.hypothesis
     if sampling.df < (10 if sampling.rows == 1 else 30):
         yield "With so few degrees of freedom, the formula is only approximate."
+    elif sampling.inflation > 1.1:
+        yield "The covariance is poorly estimated at this n, so the formula is only approximate."
     if sampling.neglected > 0.02 + max(sampling.boundary_bias, 0) / 3:
         null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
         level = power_of(as_run(replace(sampling, mean=null)), hypothesis)
