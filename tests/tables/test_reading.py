@@ -179,3 +179,50 @@ def test_times_in_names(names, times, unit):
     parts = [timed_name(name) for name in names]
     assert len({part.stem for part in parts}) == 1
     assert common_times(parts) == (times, unit)
+
+
+def test_a_workbooks_errors_keep_their_text_and_place():
+    table = {"Z3": "id", "AA3": "y", "AB3": "z", "Z4": 1, "AA4": "#DIV/0!", "AB4": "#REF!"}
+    table |= {
+        "Z5": 2,
+        "AA5": 4,
+        "AB5": "#N/A",
+        "Z6": "Mean",
+        "AA6": "#DIV/0!",
+        "AB6": 3,
+        "AB7": "#VALUE!",
+    }
+    content = workbook(notes={"AA5": "#NUM!"}, data=table)
+    assert cells(read(content, sheet="data")) == {
+        "id": [1, 2],
+        "y": ["#DIV/0!", 4],
+        "z": ["#REF!", None],
+    }
+
+
+def test_an_open_documents_errors_keep_their_text_and_place():
+    def cell(kind, text, more=""):
+        attributes = (
+            f'office:value-type="{kind}" office:value="{text}"'
+            if kind == "float"
+            else f'office:value-type="{kind}"'
+        )
+        return f"<table:table-cell {attributes} {more}><text:p>{text}</text:p></table:table-cell>"
+
+    failed = 'office:string-value="" calcext:value-type="error" table:number-columns-repeated="2"'
+    rows = [
+        cell("string", "id") + cell("string", "y") + cell("string", "z"),
+        cell("float", 1) + cell("float", 5) + cell("float", 6),
+        cell("float", 2) + cell("string", "#DIV/0!", failed),
+    ]
+    body = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    body += "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    spaces = " ".join(f'xmlns:{name}="{name}"' for name in ("office", "table", "text", "calcext"))
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        sheet = f'<table:table table:name="data">{body}</table:table>'
+        archive.writestr("content.xml", f"<office:body {spaces}>{sheet}</office:body>")
+    expected = {"id": [1, 2], "y": [5, "#DIV/0!"], "z": [6, "#DIV/0!"]}
+    assert cells(read(content.getvalue())) == expected

@@ -9,7 +9,7 @@ from longplan.arrays import Floats, Integers
 from longplan.errors import InputError
 from longplan.pilot.request import is_declined
 from longplan.pilot.terms import MOST_COEFFICIENTS, Values
-from longplan.tables.cells import fold, parse, show
+from longplan.tables.cells import fold, is_error, parse, show
 from longplan.tables.names import squeeze
 from longplan.tables.table import Column, listing
 
@@ -24,12 +24,22 @@ _TREATED = re.compile(r"(active|treated|intervention|experimental|verum).*|treat
 
 
 def without_codes(column: Column, missing: Sequence[str | float], role: str | None) -> Column:
-    """Empty the cells that the user declared missing.
+    """Empty the cells that the user declared missing, and refuse a spreadsheet's errors."""
+    column = _without_declared(column, missing, role)
+    if (errors := column.errors()).any():
+        index = int(errors.argmax())
+        fix = (
+            "A formula failed there. Mend it, or have such cells left out with "
+            f"--missing '{column.cell(index)}'."
+        )
+        raise column.fault(index, fix)
+    return column
 
-    A subject may be numbered 999, and a time or an arm may be 0, so those are left alone.
-    """
+
+def _without_declared(column: Column, missing: Sequence[str | float], role: str | None) -> Column:
+    """A subject may be numbered 999, and a time or an arm may be 0, so those are left alone."""
     if role in ("subject", "cluster"):
-        return column
+        missing = [code for code in missing if is_error(parse(code))]
     is_label = role in ("time", "arm", "exposure")
     cells = [parse(code) for code in missing if not is_declined(code) or column.is_numeric()]
     numbers = [c for c in cells if isinstance(c, float) and not (is_label and -7 < c < 77)]

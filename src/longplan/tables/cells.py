@@ -16,6 +16,7 @@ _LETTERED_MISSING = re.compile(r"\.[a-zA-Z_]")  # as Stata and SAS export them
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_FAILED_FORMULA = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|Err:[0-9]{3}")  # in any language
 _LONGEST_NUMBER = 64
 EXACT_DIGITS = 15  # a longer whole number is an identifier, which a float would round
 
@@ -41,6 +42,11 @@ def show(cell: Cell) -> str:
 def could_be_thousands(text: str) -> bool:
     """Tell whether a text such as 1,234 is a number under either decimal mark."""
     return _EITHER.fullmatch(text) is not None
+
+
+def is_error(cell: Cell) -> bool:
+    """Tell whether a cell is a spreadsheet's error, such as #DIV/0! or #REF!."""
+    return isinstance(cell, str) and _FAILED_FORMULA.fullmatch(cell) is not None
 
 
 def parse(value: object, decimal: str | None = ".") -> Cell:

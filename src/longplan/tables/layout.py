@@ -10,7 +10,7 @@ import numpy as np
 
 from longplan.arrays import Flags
 from longplan.tables.builder import ColumnBuilder
-from longplan.tables.cells import Cell, fold, infer_decimal, parse, show, tidy
+from longplan.tables.cells import Cell, fold, infer_decimal, is_error, parse, show, tidy
 from longplan.tables.limits import MOST_TEXTS, UnreadableError, check_size
 from longplan.tables.table import Table, counted, listing
 
@@ -126,7 +126,7 @@ def _without_remarks(table: Table) -> Table:
     """Leave out a row of units, repeats of the header, and totals or footnotes at the end."""
     remarks = _header_repeats(table)
     numeric = [column for column in table.columns if column.is_numeric()]
-    first = [column.cell(0) for column in numeric]
+    first = [cell for column in numeric if not is_error(cell := column.cell(0))]
     units = sum(isinstance(cell, str) for cell in first)
     is_bare = units == sum(column.cell(0) is not None for column in table.columns)
     if units > (0 if is_bare else 1) and float not in map(type, first):
@@ -152,7 +152,7 @@ def _header_repeats(table: Table) -> Flags:
 
 
 def _is_footer(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if cell is not None]
+    filled = [cell for cell in cells if cell is not None and not is_error(cell)]
     if not filled or not isinstance(filled[0], str):
         return False
     if len(filled) == 1 and len(cells) > 2:

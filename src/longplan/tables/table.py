@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from longplan.arrays import Flags, Floats, Integers
 from longplan.errors import InputError
-from longplan.tables.cells import Cell, could_be_thousands, fold, show
+from longplan.tables.cells import Cell, could_be_thousands, fold, is_error, show
 
 Codes = NDArray[np.int32]
 Selection = Integers | Flags
@@ -48,8 +48,11 @@ class Column:
     def is_numeric(self) -> bool:
         """Tell whether most of the filled cells are numbers."""
         doubtful = self.among([could_be_thousands(text) for text in self.texts])
-        words = self.is_text() & ~doubtful & ~self._holds_no_number()
+        words = self.is_text() & ~doubtful & ~self._holds_no_number() & ~self.errors()
         return bool((~np.isnan(self.numbers) | doubtful).sum() > words.sum())
+
+    def errors(self) -> Flags:
+        return self.among([is_error(text) for text in self.texts])
 
     def among(self, chosen: Sequence[bool]) -> Flags:
         """Mark the cells whose text is chosen; `chosen` runs along `texts`."""

@@ -1,11 +1,13 @@
 """Rows of an Excel or OpenDocument workbook."""
 
 import zipfile
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 from longplan.errors import InputError
 from longplan.tables.cells import fold, parse
-from longplan.tables.layout import RawRows
+from longplan.tables.error_cells import Errors, error_cells
+from longplan.tables.layout import RawRows, Row
 from longplan.tables.limits import MOST_UNPACKED_BYTES, UnreadableError, check_size
 from longplan.tables.table import listing
 
@@ -24,7 +26,17 @@ def workbook_rows(stream: BinaryIO, sheet: str | None) -> RawRows:
     cells = book.get_sheet_by_name(name)
     check_size(cells.height, cells.width)
     rows = cells.iter_rows() if cells.start else iter(())  # from row 1, blank rows included
-    return RawRows(enumerate(rows, 1), notes=[f"Read the sheet {name}."] * (len(sheets) > 1))
+    mended = _with_errors(rows, error_cells(stream, name), cells.start[1] if cells.start else 0)
+    return RawRows(mended, notes=[f"Read the sheet {name}."] * (len(sheets) > 1))
+
+
+def _with_errors(rows: Iterable[list[Any]], errors: Errors, first_column: int) -> Iterator[Row]:
+    """Give each error its text, as in CSV. A row of errors alone, below the data, stays blank."""
+    for number, row in enumerate(rows, 1):
+        if number in errors and any(value != "" for value in row):
+            found = errors[number]
+            row = [found.get(column, value) for column, value in enumerate(row, first_column)]
+        yield number, row
 
 
 def _check_unpacked_size(stream: BinaryIO) -> None:
