@@ -41,6 +41,5 @@ def test_force_does_not_allow_it(folder, line, words):
 def test_a_plot_that_the_result_lacks_loses_no_rows(folder):
     ending = run("solve", "study.toml", "--csv", "rows.csv", "--plot", "a.svg", "--plot-kind=grid")
     assert ending.code == 2
-    assert (folder / "rows.csv").read_bytes().decode() == run("solve", "study.toml", "--csv=-").output
-        "solve", "study.toml", "--csv", "-"
-    ).output.replace("\r", "")
+    rows = run("solve", "study.toml", "--csv", "-").output
+    assert (folder / "rows.csv").read_bytes().decode() == rows

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 import longplan
 from longplan.errors import InputError
 from longplan.plan.correlations import compile_correlations
-from longplan.simulation.correlations import correlation_experiment
+from longplan.simulation.correlations import CorrelationExperiment
 from longplan.simulation.correlations_data import Population
 from longplan.simulation.tally import count
 from longplan.study.reading import as_study
@@ -71,14 +71,14 @@ def test_one_correlation_has_the_power_of_the_exact_test(effect):
     sign = np.sign(effect)
     critical = optimize.brentq(lambda r: exact_tail(r, sign * 0.5, 15) - 0.05, -0.9, 0.95)
     expected = exact_tail(critical, sign * (0.5 + effect), 15)
-    assert rate(correlation_experiment(study, 1)) == pytest.approx(expected, abs=0.015)
+    assert rate(CorrelationExperiment(study, 1)) == pytest.approx(expected, abs=0.015)
 
 
 def test_the_asymptotic_test_has_its_exact_level():
     study = study_of(10, 0.2, hypothesis="level", visits=1, simulation=ASYMPTOTIC)
     low, high = np.tanh(np.arctanh(0.5) + stats.norm.ppf([0.025, 0.975]) / np.sqrt(10))
     expected = 1 - exact_tail(low, 0.5, 10) + exact_tail(high, 0.5, 10)  # 0.094, far above 0.05
-    assert rate(correlation_experiment(study, 1).under_null()) == pytest.approx(expected, abs=0.007)
+    assert rate(CorrelationExperiment(study, 1).under_null()) == pytest.approx(expected, abs=0.007)
 
 
 @pytest.mark.parametrize("scale", ["fisher", "raw"])
@@ -87,7 +87,7 @@ def test_the_asymptotic_test_has_its_exact_level():
 def test_the_written_data_give_the_first_fit(simulation, shared_y, scale):
     simulation = {**simulation, **ASYMPTOTIC}
     study = study_of(visits=3, shared_y=shared_y, scale=scale, simulation=simulation)
-    experiment = pickle.loads(pickle.dumps(correlation_experiment(study, 1)))
+    experiment = pickle.loads(pickle.dumps(CorrelationExperiment(study, 1)))
     rows, (fits,) = experiment.first_replicate(50, np.random.default_rng(4))
     header, *rows = rows
     assert header == ["subject", "visit", "x", "y"]
@@ -127,7 +127,7 @@ def test_only_a_joint_t_inflates_the_variance_of_a_zero_correlation(simulation, 
     study = study_of(
         400, 0, hypothesis="level", rho=0, visits=1, simulation=simulation | ASYMPTOTIC
     )
-    (fits,) = correlation_experiment(study, 1).run(5000, np.random.default_rng(1))
+    (fits,) = CorrelationExperiment(study, 1).run(5000, np.random.default_rng(1))
     assert 400 * fits.estimate.var() == pytest.approx(factor, rel=0.07)
 
 
@@ -141,10 +141,17 @@ def test_the_lagged_model_is_equation_27():
 
 def test_an_empirical_critical_value_holds_the_level_of_heavy_tailed_data():
     heavy = {"distribution": "joint-t", "df": 4}
-    empirical = correlation_experiment(study_of(30, simulation=heavy), 1)
-    asymptotic = correlation_experiment(study_of(30, simulation=heavy | ASYMPTOTIC), 1)
+    empirical = CorrelationExperiment(study_of(30, simulation=heavy), 1)
+    asymptotic = CorrelationExperiment(study_of(30, simulation=heavy | ASYMPTOTIC), 1)
     assert rate(empirical.under_null()) == pytest.approx(0.05, abs=0.006)
     assert rate(asymptotic.under_null()) > 0.12
+
+
+@pytest.mark.parametrize(("critical", "is_doubted"), [(EMPIRICAL, False), (ASYMPTOTIC, True)])
+def test_narrow_intervals_cast_doubt_only_on_a_test_that_rests_on_them(critical, is_doubted):
+    study = study_of(30, simulation={"distribution": "joint-t", "df": 4} | critical)
+    (warning,) = [text for text in longplan.simulate(study, 2000, 1).warnings if "Wald" in text]
+    assert ("rejects too often" in warning) == is_doubted
 
 
 def test_a_joint_contrast_has_the_noncentral_chi_square_power():
@@ -155,7 +162,7 @@ def test_a_joint_contrast_has_the_noncentral_chi_square_power():
     covariance = delta_covariance(compile_correlations(study).joint(rho))
     departure = contrast @ np.arctanh(rho)
     distance = 800 * departure @ np.linalg.solve(gradient @ covariance @ gradient.T, departure)
-    experiment = correlation_experiment(study, 1)
+    experiment = CorrelationExperiment(study, 1)
     expected = stats.ncx2.sf(stats.chi2.isf(0.05, 2), 2, distance)
     assert rate(experiment) == pytest.approx(expected, abs=0.015)
     assert rate(experiment.under_null()) == pytest.approx(0.05, abs=0.006)

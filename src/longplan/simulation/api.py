@@ -1,8 +1,6 @@
 """`longplan.simulate`."""
 
-import csv
 import math
-import os
 import secrets
 import threading
 from collections.abc import Callable, Mapping
@@ -11,28 +9,23 @@ from dataclasses import replace
 from typing import Any
 
 from longplan.errors import InputError
-from longplan.files import check_target, replacing
 from longplan.formula.scenario import Scenario
 from longplan.formula.solution import Solution
 from longplan.formula.solving import scenario_power, solve_one
 from longplan.simulation import options
-from longplan.simulation.capacity import check_correlations, check_subjects
 from longplan.simulation.checkpoint import open_checkpoint
-from longplan.simulation.contract import Fits, Status
 from longplan.simulation.curve import USUAL_RUNS
+from longplan.simulation.data_file import PathLike, check_data_size, check_data_target, write_data
 from longplan.simulation.experiment import Experiment
 from longplan.simulation.measuring import Bench, scenario_of
 from longplan.simulation.own_analysis import Function
-from longplan.simulation.results import SimulatedGrid, Simulation, WrittenData
-from longplan.simulation.runner import Runner, blocks_of
+from longplan.simulation.results import SimulatedGrid, Simulation
+from longplan.simulation.runner import Runner
 from longplan.simulation.solving import solve_by_simulation
-from longplan.simulation.verdicts import p_values
 from longplan.simulation.workers import available_cores, hire
 from longplan.study.grid import expand, naming_row
 from longplan.study.model import Study
 from longplan.study.reading import StudyLike, as_study
-
-PathLike = str | os.PathLike[str]
 
 
 def simulate(
@@ -81,7 +74,7 @@ def simulate(
     if threads is None:
         threads = 1 if functions else min(available_cores(), options.MOST_THREADS)
     threads = options.whole_number("threads", threads, 1, options.MOST_THREADS)
-    _check_files(study, data, checkpoint, overwrite=overwrite)
+    check_data_target(study, data, checkpoint, overwrite=overwrite)
 
     new_seed, journal = secrets.randbelow(10**9), None
     if checkpoint is not None:
@@ -94,7 +87,7 @@ def simulate(
         runner = Runner(workers=workers, seed=seed, progress=progress, cancel=cancel)
         rows = _solved_rows(study, runner, solve=solve)
         if data is not None:
-            _check_writable(rows[0][1])
+            check_data_size(rows[0][1])
         nulls = [len(functions or row.study.all_analyses) > 1 for _, row in rows]
         nulls = nulls if null is None else [null] * len(rows)
         runner.expect(sims * (len(rows) * (1 + USUAL_RUNS * solve) + sum(nulls)))
@@ -117,27 +110,8 @@ def simulate(
         varied = tuple(values for values, _ in rows)
         return SimulatedGrid(study=study, seed=seed, varied=varied, rows=tuple(results))
     if data is not None:
-        result = replace(result, data=_write_data(experiment, bench, data, overwrite=overwrite))
+        result = replace(result, data=write_data(experiment, bench, data, overwrite=overwrite))
     return result
-
-
-def _check_files(
-    study: Study, data: PathLike | None, checkpoint: PathLike | None, *, overwrite: bool
-) -> None:
-    if data is None:
-        return
-    if study.vary:
-        raise InputError("data", str(data), "A grid has many data sets. Leave out [vary].")
-    target = check_target(data, overwrite=overwrite, field="data")
-    if checkpoint is not None and os.path.realpath(checkpoint) == os.path.realpath(target):
-        raise InputError("data", str(data), "That is the checkpoint's file. Name another.")
-
-
-def _check_writable(solution: Solution) -> None:
-    if scenario := scenario_of(solution):
-        check_subjects(scenario)
-    else:
-        check_correlations(solution, writes_data=True)
 
 
 def _solved_rows(
@@ -204,27 +178,3 @@ def _with_null(
         warnings = (*result.outline.warnings, f"There is no run under the null, where {error}")
         return replace(result, outline=replace(result.outline, warnings=warnings))
     return replace(result, null_tallies=bench.measure(null_experiment))
-
-
-def _write_data(
-    experiment: Experiment, bench: Bench, path: PathLike, *, overwrite: bool
-) -> WrittenData:
-    outline = experiment.outline
-    block = next(blocks_of(outline, bench.runner.seed, 0, range(bench.first_batch(outline))))
-    rows, analyses = experiment.first_replicate(block.replicates, block.generator())
-    with (
-        replacing(path, overwrite=overwrite, field="data") as temporary,
-        temporary.open("w", newline="", encoding="utf-8") as file,
-    ):
-        csv.writer(file).writerows(rows)
-
-    def first(label: str, fits: Fits) -> dict[str, Any]:
-        p_value = p_values(fits, outline.hypothesis)
-        arrays = {"estimate": fits.estimate, "se": fits.se, "df": fits.df, "p_value": p_value}
-        kept = fits.status[0] < Status.NOT_CONVERGED
-        return {"label": label} | {
-            key: float(values[0]) if kept and math.isfinite(values[0]) else None
-            for key, values in arrays.items()
-        }
-
-    return WrittenData(file=os.fspath(path), fits=tuple(map(first, outline.labels, analyses)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from longplan.document import number, percent
-from longplan.plan.hypothesis import Hypothesis
+from longplan.simulation.experiment import Outline
 from longplan.simulation.tally import Tally, exact_interval
 from longplan.simulation.verdicts import confidence_level
 
@@ -21,13 +21,14 @@ def holds_level(null: Tally, alpha: float) -> bool:
 
 
 def cautions(
-    tally: Tally, null: Tally | None, formula_power: float | None, hypothesis: Hypothesis
+    tally: Tally, null: Tally | None, formula_power: float | None, outline: Outline
 ) -> Iterator[str]:
     """Yield the warnings about one analysis."""
-    if null is not None and not holds_level(null, hypothesis.alpha):
+    alpha = outline.hypothesis.alpha
+    if null is not None and not holds_level(null, alpha):
         yield (
             f"The test does not hold its level: under the null it rejects in {percent(null.rate)} "
-            f"of trials, not {number(100 * hypothesis.alpha)}%. Its power is inflated too."
+            f"of trials, not {number(100 * alpha)}%. Its power is inflated too."
         )
     if tally.failed >= _NOTABLE_FAILURES * tally.replicates:
         yield (
@@ -48,20 +49,25 @@ def cautions(
                 f"{'above' if gap > 0 else 'below'} the simulated one, which is more than chance "
                 "explains. The simulation shows what this analysis really does."
             )
-    yield from _about_estimates(tally, hypothesis, has_null=null is not None)
+    yield from _about_estimates(tally, outline, has_null=null is not None)
 
 
-def _about_estimates(tally: Tally, hypothesis: Hypothesis, *, has_null: bool) -> Iterator[str]:
+def _about_estimates(tally: Tally, outline: Outline, *, has_null: bool) -> Iterator[str]:
     bias, sd = tally.bias, tally.estimate_sd
     enough = tally.estimates >= 30
     if enough and bias and sd and abs(bias) > sd * max(0.1, 3.3 / math.sqrt(tally.estimates)):
         yield f"The estimate is biased by {number(bias, 3)}, or {abs(bias) / sd:.2f} of its SD."
-    nominal = confidence_level(hypothesis)
+    nominal = confidence_level(outline.hypothesis)
     if has_null or tally.coverage is None or 1 - tally.coverage <= 1.3 * (1 - nominal):
         return
     if exact_interval(tally.covered, tally.intervals, _SURE)[1] < nominal:
+        meaning = (
+            "The test does not rest on them: its critical value is simulated under the null."
+            if outline.is_calibrated
+            else "A test that rests on them rejects too often: see whether this one does with "
+            "--null (null=True)."
+        )
         yield (
             f"Only {percent(tally.coverage)} of the {number(100 * nominal)}% Wald intervals hold "
-            "the true effect. A test that rests on them rejects too often: see whether this one "
-            "does with --null (null=True)."
+            f"the true effect. {meaning}"
         )

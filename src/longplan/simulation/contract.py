@@ -3,7 +3,8 @@
 Shapes use R replicates, N subjects, T visits and p fixed effects.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
 
@@ -46,6 +47,23 @@ class Fits:
     df: Floats  # infinite for a z test
     status: Integers
     p_value: Floats | None = None  # two-sided, of effect = margin: LRT, bootstrap, joint tests
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OwnFits(Fits):
+    """The fits of a user's function, whose p-values are those of the study's own hypothesis."""
+
+    cause: str | None = None  # of the first failure
+
+
+def joined(parts: Sequence[Fits]) -> Fits:
+    """Return the fits of several batches as one."""
+    if len(parts) == 1:
+        return parts[0]
+    names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    telling = next((part for part in parts if isinstance(part, OwnFits) and part.cause), parts[0])
+    return replace(telling, **arrays)
 
 
 class Analyser(Protocol):

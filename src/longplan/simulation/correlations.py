@@ -38,13 +38,11 @@ class _NoNullRunError(Exception):
     """Says why the null hypothesis cannot be simulated."""
 
 
-def correlation_experiment(study: Study, seed: int) -> "CorrelationExperiment":
-    """Return the experiment of a study whose n, and effect if it has one, are stated."""
-    return CorrelationExperiment(study, seed)
-
-
 class CorrelationExperiment:
-    """Draws the sums of products of x and y, and tests the contrast of their correlations."""
+    """Draws the sums of products of x and y, and tests the contrast of their correlations.
+
+    The study must state n, and its effect if it has one.
+    """
 
     def __init__(self, study: Study, seed: int) -> None:
         design = study.design
@@ -74,6 +72,7 @@ class CorrelationExperiment:
             truth=math.nan if joint else float(departure[0]),
             is_null=bool(np.abs(departure).max() < 1e-12),
             microseconds=1 + 0.02 * self._population.cells,
+            is_calibrated=self._null_statistics is not None,
             notes=self._notes(),
             warnings=warnings,
         )

@@ -20,6 +20,7 @@ class Outline:
     is_null: bool  # the null hypothesis is true, so that rejections are type I errors
     microseconds: float  # a rough cost of one replicate. It sizes the blocks, so is never timed
     is_own: bool = False  # the analyses are a user's functions
+    is_calibrated: bool = False  # the critical value comes from a simulation under the null
     notes: tuple[str, ...] = ()  # sentences on how the data are drawn
     warnings: tuple[str, ...] = ()
 

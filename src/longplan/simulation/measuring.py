@@ -51,10 +51,10 @@ class Bench:
 
     def experiment(self, solution: Solution, scenario: Scenario | None) -> Experiment:
         if scenario is None:
-            from longplan.simulation.correlations import correlation_experiment
+            from longplan.simulation.correlations import CorrelationExperiment
 
             check_correlations(solution)
-            return correlation_experiment(solution.settled_study, self.runner.seed)
+            return CorrelationExperiment(solution.settled_study, self.runner.seed)
         assert solution.study.outcome is not None
         check_models(scenario)
         return Trial(scenario, solution.study.outcome.distribution, self.functions)

@@ -12,7 +12,7 @@ from longplan.kernels.mixed.summaries import Roster, Summaries, summarise
 from longplan.plan.clusters import whole_sizes
 from longplan.plan.missing import patterns, sampled_pattern_count
 from longplan.plan.model import Method, Plan
-from longplan.simulation.contract import Analyser, Fits, Sample, SummaryPath
+from longplan.simulation.contract import Analyser, Fits, Sample, SummaryPath, joined
 from longplan.simulation.mixed_frame import Frame, frame_of
 from longplan.simulation.mixed_model import MixedModel
 
@@ -99,7 +99,7 @@ class _FromSummaries:
         for done in range(0, replicates, self._batch):
             data = self._draw(min(self._batch, replicates - done), generator)
             batches.append([model.analyse(data, generator) for model in self._models])
-        return [_joined(fits) for fits in zip(*batches, strict=True)]
+        return [joined(fits) for fits in zip(*batches, strict=True)]
 
     def _draw(self, replicates: int, generator: np.random.Generator) -> Summaries:
         seen = self._seen
@@ -166,17 +166,4 @@ def _population(scenario: Scenario, frame: Frame) -> tuple[Layout, Population]:
         entries=np.concatenate([matrix[np.tril_indices(visits)] for matrix in matrices])[None],
         means=np.ascontiguousarray(means),
         coefficients=np.array([plan.covariate.coefficient] if plan.covariate else [], float),
-    )
-
-
-def _joined(batches: tuple[Fits, ...]) -> Fits:
-    if len(batches) == 1:
-        return batches[0]
-    p_values = [fits.p_value for fits in batches if fits.p_value is not None]
-    return Fits(
-        estimate=np.concatenate([fits.estimate for fits in batches]),
-        se=np.concatenate([fits.se for fits in batches]),
-        df=np.concatenate([fits.df for fits in batches]),
-        status=np.concatenate([fits.status for fits in batches]),
-        p_value=np.concatenate(p_values) if p_values else None,
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from longplan.errors import InputError
 from longplan.formula.scenario import Scenario
-from longplan.simulation.contract import Sample, Status
+from longplan.simulation.contract import OwnFits, Sample, Status
 from longplan.simulation.dataset import long_table
-from longplan.simulation.verdicts import OwnFits, wald_p_value
+from longplan.simulation.verdicts import wald_p_value
 
 Function = Callable[[Any], Any]
 

@@ -120,7 +120,7 @@ class Simulation(Result):
         formula = (
             None if self.outline.is_null or self.outline.is_own else self.formula_powers[index]
         )
-        return list(cautions(self.tallies[index], null, formula, self.outline.hypothesis))
+        return list(cautions(self.tallies[index], null, formula, self.outline))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import special
 
-from longplan.simulation.contract import Fits, Status
+from longplan.simulation.contract import Fits, OwnFits, Status
 from longplan.simulation.experiment import Outline
-from longplan.simulation.verdicts import OwnFits, covers, rejects
+from longplan.simulation.verdicts import covers, rejects
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -9,13 +9,12 @@ import numpy as np
 from longplan.formula.scenario import Scenario
 from longplan.plan.model import Method
 from longplan.simulation.continuous import Errors
-from longplan.simulation.contract import Analyser, Fits, Sample, SummaryPath
+from longplan.simulation.contract import Analyser, Fits, Sample, SummaryPath, joined
 from longplan.simulation.cost import microseconds
 from longplan.simulation.dataset import long_table, rows_of
 from longplan.simulation.experiment import Outline
 from longplan.simulation.own_analysis import Function, OwnAnalyser
 from longplan.simulation.subjects import Subjects
-from longplan.simulation.verdicts import OwnFits
 
 _CELLS_AT_ONCE = 2**18  # two megabytes, which stay in the processor's cache
 
@@ -79,7 +78,7 @@ class _SubjectPath:
     def run(self, replicates: int, generator: np.random.Generator) -> list[Fits]:
         sizes = [min(self.at_once, left) for left in range(replicates, 0, -self.at_once)]
         parts = [self.fit(self.subjects.draw(size, generator), generator) for size in sizes]
-        return [_joined(fits) for fits in zip(*parts, strict=True)]
+        return [joined(fits) for fits in zip(*parts, strict=True)]
 
 
 def _distinct(labels: list[str]) -> tuple[str, ...]:
@@ -88,13 +87,6 @@ def _distinct(labels: list[str]) -> tuple[str, ...]:
         f"{label} ({place})" if labels.count(label) > 1 else label
         for place, label in enumerate(labels, start=1)
     )
-
-
-def _joined(parts: Sequence[Fits]) -> Fits:
-    names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    telling = next((part for part in parts if isinstance(part, OwnFits) and part.cause), parts[0])
-    return replace(telling, **arrays)
 
 
 def _summary_path(

@@ -1,27 +1,19 @@
 """From fits to decisions: does each replicate reject, and does its interval hold the truth?"""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from longplan.arrays import Flags, Floats
+from longplan.formula.power import is_two_sided, tail_level
 from longplan.plan.hypothesis import Hypothesis
-from longplan.simulation.contract import Fits
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class OwnFits(Fits):
-    """The fits of a user's function, whose p-values are those of the study's own hypothesis."""
-
-    cause: str | None = None  # of the first failure
+from longplan.simulation.contract import Fits, OwnFits
 
 
 def rejects(fits: Fits, hypothesis: Hypothesis) -> Flags:
     """Return (R,): whether the test rejects. A NaN never does."""
     if fits.p_value is not None:
         return p_values(fits, hypothesis) <= hypothesis.alpha
-    tail = hypothesis.alpha / 2 if _is_two_sided(hypothesis) else hypothesis.alpha
+    tail = tail_level(hypothesis)
     return _exceeds(_distance_from_null(fits.estimate, hypothesis) / fits.se, fits.df, tail)
 
 
@@ -29,7 +21,7 @@ def p_values(fits: Fits, hypothesis: Hypothesis) -> Floats:
     """Return (R,): the p-values of the hypothesis itself, halving where it has one side."""
     if fits.p_value is None:
         return wald_p_value(fits.estimate, fits.se, fits.df, hypothesis)
-    if _is_two_sided(hypothesis) or isinstance(fits, OwnFits):
+    if is_two_sided(hypothesis) or isinstance(fits, OwnFits):
         return fits.p_value
     wins = _distance_from_null(fits.estimate, hypothesis) > 0
     one_sided = np.where(wins, fits.p_value / 2, 1 - fits.p_value / 2)
@@ -39,12 +31,12 @@ def p_values(fits: Fits, hypothesis: Hypothesis) -> Floats:
 def wald_p_value(estimate: Floats, se: Floats, df: Floats, hypothesis: Hypothesis) -> Floats:
     """Return the p-values of the hypothesis itself: one-sided, two-sided or of equivalence."""
     statistic = _distance_from_null(estimate, hypothesis) / np.where(se > 0, se, np.nan)
-    return special.stdtr(df, -statistic) * (2 if _is_two_sided(hypothesis) else 1)
+    return special.stdtr(df, -statistic) * (2 if is_two_sided(hypothesis) else 1)
 
 
 def confidence_level(hypothesis: Hypothesis) -> float:
     """Return the level of the two-sided interval that matches the test."""
-    return 1 - hypothesis.alpha * (1 if _is_two_sided(hypothesis) or hypothesis.alpha >= 0.5 else 2)
+    return 1 - hypothesis.alpha * (1 if is_two_sided(hypothesis) or hypothesis.alpha >= 0.5 else 2)
 
 
 def covers(fits: Fits, truth: float, hypothesis: Hypothesis) -> Flags:
@@ -62,10 +54,6 @@ def _distance_from_null(estimate: Floats, hypothesis: Hypothesis) -> Floats:
     if hypothesis.direction == "two-sided":
         return np.abs(difference)
     return difference if hypothesis.direction == "greater" else -difference
-
-
-def _is_two_sided(hypothesis: Hypothesis) -> bool:
-    return hypothesis.equivalence is None and hypothesis.direction == "two-sided"
 
 
 def _exceeds(statistic: Floats, df: Floats, tail: float) -> Flags:
