@@ -1,6 +1,8 @@
 """Searches that do not apply, constraints that bind, and limits on the work."""
 
 import itertools
+import threading
+from concurrent.futures import CancelledError
 
 import pytest
 from search_cases import parallel, pre_post, wedge
@@ -97,3 +99,10 @@ def test_the_tables_are_saved_and_leave_other_answers_alone(tmp_path):
     assert (read.cost, read.uncertainty) == (own.cost, own.uncertainty)
     assert list(read.uncertainty) == ["outcome.sd", "effect"]
     assert longplan.solve(read).to_dict() == longplan.solve(PLAIN).to_dict()
+
+
+def test_cancelling_a_report_ends_its_sensitivity_step():
+    cancel = threading.Event()
+    cancel.set()
+    with pytest.raises(CancelledError):
+        longplan.report(TRIAL, sims=0, cancel=cancel)

@@ -87,6 +87,11 @@ class Fit(Result):
         return summary_blocks(self._analysis, self.to_dict())
 
 
+def analysis_of(fit: Fit) -> Analysis:
+    """Return the data and the arrays behind a fit, which are no part of its public face."""
+    return fit._analysis
+
+
 def describe(analysis: Analysis) -> Fit:
     data, model, fit = analysis.data, analysis.model, analysis.fit
     aic, bic = (None, None) if fit.loglik is None else criteria(fit, len(data.outcome))

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from longplan.arrays import Floats
+from longplan.pilot.result import Fit, analysis_of
 from longplan.present import style
 
 if TYPE_CHECKING:
     from longplan.pilot.analysis import Analysis
-    from longplan.pilot.result import Fit
 
 _MOST_POINTS = 2000
 _MOST_ARMS = len(style.COLOURS)
@@ -23,9 +23,9 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 3.25, 2.6  # inches
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
 
 
-def diagnostics_figure(fit: "Fit") -> Figure:
+def diagnostics_figure(fit: Fit) -> Figure:
     """Return panels on the means, the correlation, dropout, residuals and random effects."""
-    analysis = fit._analysis
+    analysis = analysis_of(fit)
     panels: list[Callable[[Axes], None]] = [partial(_means, analysis)]
     if any(arm["dropout"][-1] for arm in fit.dropout):
         panels.append(partial(_dropout, fit))
@@ -82,8 +82,8 @@ def _means(analysis: "Analysis", axes: Axes) -> None:
     _time_axis(analysis, axes)
 
 
-def _dropout(fit: "Fit", axes: Axes) -> None:
-    names = _arm_names(fit._analysis)
+def _dropout(fit: Fit, axes: Axes) -> None:
+    names = _arm_names(analysis_of(fit))
     for arm in fit.dropout:
         if arm["arm"] in names:
             look = style.series_style(names.index(arm["arm"]))
@@ -93,10 +93,10 @@ def _dropout(fit: "Fit", axes: Axes) -> None:
     style.percent_axis(axes.yaxis)
     axes.set_ylim(bottom=0)
     axes.set(title="Dropout", ylabel="gone for good")
-    _time_axis(fit._analysis, axes)
+    _time_axis(analysis_of(fit), axes)
 
 
-def _lags(fit: "Fit", axes: Axes) -> None:
+def _lags(fit: Fit, axes: Axes) -> None:
     lags = [row["lag"] for row in fit.lags]
     seen = [row["correlation"] for row in fit.lags]
     axes.plot(lags, seen, "o", color=style.INK, markersize=5, clip_on=False)

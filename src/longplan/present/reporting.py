@@ -185,7 +185,7 @@ def report(
         sims=sims,
         simulation=simulation,
         not_simulated=why,
-        sensitivity=_sensitivity(solution),
+        sensitivity=_sensitivity(solution, cancel),
     )
     if path is not None:
         made.save(path, overwrite=overwrite)
@@ -206,7 +206,8 @@ def _simulated(solution: Solution, *arguments: Any, **keys: Any) -> "Simulation"
     return result
 
 
-def _sensitivity(solution: Solution) -> "Sensitivity":
-    from longplan.search.sensitivity import sensitivity
+def _sensitivity(solution: Solution, cancel: threading.Event | None) -> "Sensitivity":
+    from longplan.search.clock import Clock
+    from longplan.search.sensitivity import USUAL_SECONDS, sensitivity_within
 
-    return sensitivity(solution.study)
+    return sensitivity_within(Clock(USUAL_SECONDS, cancel), solution.study)

@@ -24,10 +24,12 @@ from longplan.search.clock import Clock, OutOfTimeError
 from longplan.search.draws import Draws, draw_priors
 from longplan.search.emulator import Emulator
 from longplan.search.footing import (
+    USUAL_POWER,
     checked_problem,
     growth,
     refuse_grid,
     rounded_up,
+    solves_size,
     states_all,
     weakest_at,
     working_study,
@@ -39,7 +41,6 @@ from longplan.study.reading import StudyLike, as_study
 if TYPE_CHECKING:
     from longplan.pilot.result import Fit
 
-_USUAL_POWER = 0.8
 _DRAWS, _RESAMPLES, _MOST_DRAWS = 2000, 500, 50_000
 _CURVE = (0.25, 0.5, 0.75, 1.5, 2, 3, 5)  # multiples of n
 _ENDLESS = 1e7  # units at which a ceiling from a fixed arm or from strata is reached
@@ -106,7 +107,7 @@ def _own_solution(study: Study, *, solves_n: bool) -> Solution | None:
     if solves_n and study.cluster and study.cluster.sizes:
         fix = "Listed sizes fix the number of clusters. Use size and cv to solve for n."
         raise InputError("cluster.sizes", study.cluster.sizes, fix)
-    if solves_n and study.n is None and not (study.cluster and study.cluster.size == "solve"):
+    if solves_n and study.n is None and not solves_size(study):
         return None
     return solve_one(study.changed({"power": None}) if states_all(study) else study)
 
@@ -132,7 +133,7 @@ def _assured(
     seed: int,
     clock: Clock,
 ) -> Assurance:
-    (target, chance), level = wanted, study.power or _USUAL_POWER
+    (target, chance), level = wanted, study.power or USUAL_POWER
     given, free = growth(problem)
     emulator = Emulator(draws, np.array(counts, dtype=float), clock)
     planned = weakest_at(problem, counts)

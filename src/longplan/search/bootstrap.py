@@ -18,9 +18,9 @@ from longplan.pilot.drafting_variance import put_variation
 from longplan.pilot.fitters import FitError, Rows, estimate
 from longplan.pilot.intervals import Parameters
 from longplan.pilot.observations import Observations
-from longplan.pilot.result import Fit
+from longplan.pilot.result import Fit, analysis_of
 from longplan.search.clock import Clock, OutOfTimeError
-from longplan.search.footing import checked_problem
+from longplan.search.footing import checked_problem, solves_size
 from longplan.search.priors import overlap
 from longplan.search.retiming import own_times
 from longplan.study.model import Study
@@ -41,7 +41,7 @@ def bootstrap(
     """Return the study with the pilot's estimates, those of each resample, and warnings."""
     if not isinstance(pilot, Fit):
         raise InputError("pilot", pilot, "Give the result of longplan.fit.")
-    analysis = pilot._analysis
+    analysis = analysis_of(pilot)
     data = analysis.data
     _check_match(study, data)
     reader = _Reader(study, analysis)
@@ -88,7 +88,7 @@ def _check_match(study: Study, data: Observations) -> None:
 def pilot_text(pilot: Fit) -> str:
     units = counted(pilot.clusters or pilot.subjects, "cluster" if pilot.clusters else "subject")
     model = f"{pilot.model}, {pilot.structure}"
-    return f"a bootstrap of the {units} of {pilot._analysis.source}: {pilot.formula} ({model})"
+    return f"a bootstrap of the {units} of {analysis_of(pilot).source}: {pilot.formula} ({model})"
 
 
 class _Reader:
@@ -125,8 +125,7 @@ def _with_estimates(study: Study, estimates: Changes, *, has_clusters: bool) -> 
             raise InputError("a key of [uncertainty]", key, fix)
     try:
         planned = study.changed(dict.fromkeys(replaced) | estimates)
-        is_unsized = planned.cluster and planned.cluster.size == "solve"
-        checked_problem(planned.changed({"cluster.size": 2}) if is_unsized else planned)
+        checked_problem(planned.changed({"cluster.size": 2}) if solves_size(planned) else planned)
     except InputError as error:
         fix = f"{error.fix} (With the pilot's estimates in place of the study's. Start from the "
         raise InputError(error.field, error.value, f"{fix}study that `fit` writes.)") from None

@@ -8,13 +8,18 @@ from longplan.errors import InputError
 from longplan.formula.phrases import hypothesis_text
 from longplan.formula.solving import solve_one
 from longplan.search.comparison import Compared, Comparison
-from longplan.search.footing import checked_problem, needed_n, refuse_grid, working_study
+from longplan.search.footing import (
+    USUAL_POWER,
+    checked_problem,
+    needed_n,
+    refuse_grid,
+    working_study,
+)
 from longplan.search.prices import Volume, unit_costs
 from longplan.study.assigned import Parallel
 from longplan.study.model import Study
 from longplan.study.reading import StudyLike, as_study
 
-_USUAL_POWER = 0.8
 _MOST_STUDIES = 20
 
 
@@ -44,7 +49,7 @@ def compare(
         read = {}
         for name, source in zip(names, sources, strict=True):
             read[name] = as_study(source)
-        target = next((study.power for study in read.values() if study.power), _USUAL_POWER)
+        target = next((study.power for study in read.values() if study.power), USUAL_POWER)
         for name, study in read.items():
             rows.append(_compared(name, study, target))
     except InputError as error:

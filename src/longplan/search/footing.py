@@ -15,6 +15,7 @@ from longplan.plan.counts import fixed_counts
 from longplan.study.assigned import Assigned
 from longplan.study.model import Study
 
+USUAL_POWER = 0.8  # the target of a study that states none
 _CERTAIN = 1 - 1e-6
 
 
@@ -24,9 +25,12 @@ def refuse_grid(study: Study) -> None:
         raise InputError("vary", list(study.vary), fix)
 
 
+def solves_size(study: Study) -> bool:
+    return study.cluster is not None and study.cluster.size == "solve"
+
+
 def states_all(study: Study) -> bool:
-    solves_size = study.cluster and study.cluster.size == "solve"
-    return None not in (study.n, study.effect, study.power) and not solves_size
+    return None not in (study.n, study.effect, study.power) and not solves_size(study)
 
 
 def working_study(study: Study, solution: Solution | None) -> Study:

@@ -10,7 +10,7 @@ from longplan.errors import InputError
 from longplan.formula.phrases import counted, unit_noun
 from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
-from longplan.search.footing import needed_counts, states_all
+from longplan.search.footing import needed_counts, solves_size, states_all
 from longplan.search.judge import Catalogue, Currency, Goal, Judge, best_of
 from longplan.search.shapes import Shape
 from longplan.search.space import Space
@@ -20,7 +20,7 @@ from longplan.study.model import Study
 
 def own_solution(study: Study, over: tuple[str, ...], budget: float | None) -> Solution | None:
     """Solve the user's design. There is none if a budget stands for n, or no n is enough."""
-    is_open = study.n is None and not (study.cluster and study.cluster.size == "solve")
+    is_open = study.n is None and not solves_size(study)
     if is_open and budget and study.power is None and study.effect is not None:
         return None
     if is_open and budget and study.effect is None and study.design.kind != "correlations":

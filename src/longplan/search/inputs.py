@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from longplan.document import number
 from longplan.errors import InputError
 from longplan.formula.problem import Problem
 from longplan.search.footing import checked_problem, weakest_at
+from longplan.search.wording import input_text
 from longplan.study.base import Section, suggestion
 from longplan.study.model import Study
 
@@ -84,7 +84,7 @@ class Input:
         return round(found) if self.key == "cluster.size" else found
 
     def text(self, value: float) -> str:
-        return "×" * self.relative + number(value, 3 if self.relative else 4)
+        return input_text(value, relative=self.relative)
 
 
 def _scaled(stated: Any, factor: float) -> Any:

@@ -126,19 +126,24 @@ class Judge:
     def trial(self, shape: Shape, counts: Counts) -> Trial | None:
         """Evaluate a design, or return None if it cannot be analysed."""
         if (shape, counts) not in self.trials:
-            if shape in self.catalogue.refused:
-                return None
-            self.clock.check()
-            try:
-                candidate = self.catalogue.get(shape)
-            except InputError as error:
-                self.catalogue.refused[shape] = error
+            if (candidate := self._candidate(shape)) is None:
                 return None
             try:
                 self._record(self.evaluate(shape, candidate, counts))
             except InputError:
                 return None
         return self.trials[shape, counts]
+
+    def _candidate(self, shape: Shape) -> Candidate | None:
+        """Compile a shape, or return None and remember why it is refused."""
+        if shape in self.catalogue.refused:
+            return None
+        self.clock.check()
+        try:
+            return self.catalogue.get(shape)
+        except InputError as error:
+            self.catalogue.refused[shape] = error
+            return None
 
     def _record(self, trial: Trial) -> None:
         self.trials[trial.shape, trial.counts] = trial
@@ -179,13 +184,7 @@ class Judge:
 
     def sized(self, shape: Shape) -> Trial | None:
         """Give a shape the n that suits the goal, at its own allocation."""
-        if shape not in self._sized and shape not in self.catalogue.refused:
-            self.clock.check()
-            try:
-                candidate = self.catalogue.get(shape)
-            except InputError as error:
-                self.catalogue.refused[shape] = error
-                return None
+        if shape not in self._sized and (candidate := self._candidate(shape)) is not None:
             trials = [self.trial(shape, counts) for counts in self._choices(candidate)]
             self._sized[shape] = best_of(trials)
         return self._sized.get(shape)

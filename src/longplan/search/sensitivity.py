@@ -8,6 +8,7 @@ from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
 from longplan.search.clock import Clock, OutOfTimeError
 from longplan.search.footing import (
+    USUAL_POWER,
     checked_problem,
     needed_counts,
     needed_n,
@@ -23,23 +24,26 @@ from longplan.search.worst_case import IMPOSSIBLE, Point, lowest_point, reaches_
 from longplan.study.model import Study
 from longplan.study.reading import StudyLike, as_study
 
-_USUAL_POWER = 0.8
+USUAL_SECONDS = 60
 _ROUNDS = 3
 
 
-def sensitivity(study: StudyLike, *, seconds: float = 60) -> Sensitivity:
+def sensitivity(study: StudyLike, *, seconds: float = USUAL_SECONDS) -> Sensitivity:
     """Show how the power and the n needed move as each assumption goes over its range.
 
     Ranges come from `[uncertainty]`, and every other assumption gets a default one. The result
     also has the worst case over the stated ranges together. `seconds` limits the time.
     """
-    clock, asked, warnings = Clock(seconds), as_study(study), []
-    study = asked.changed({"vary": None})
+    return sensitivity_within(Clock(seconds), as_study(study))
+
+
+def sensitivity_within(clock: Clock, asked: Study) -> Sensitivity:
+    study, warnings = asked.changed({"vary": None}), []
     if asked.vary:
         warnings.append("[vary] is not used: this is about the values outside it, or its first.")
     solution = solve_one(study)
     working, counts = working_study(study, solution), solution.n_per_arm
-    target = study.power or _USUAL_POWER
+    target = study.power or USUAL_POWER
     stated = [stated_range(prior, working, counts) for prior in stated_priors(study, working)]
     defaults = default_ranges(working, counts, [span.input.key for span in stated])
     rows, worst, complete = [], None, True
@@ -55,7 +59,9 @@ def sensitivity(study: StudyLike, *, seconds: float = 60) -> Sensitivity:
         if not rows:
             raise clock.too_short() from None
         complete = False
-        warnings.append(f"Time ran out after {seconds:g} s, so some assumptions are left out.")
+        warnings.append(
+            f"Time ran out after {clock.seconds:g} s, so some assumptions are left out."
+        )
     rows.sort(key=lambda row: (-round(row.most_power - row.least_power, 4), -_n_spread(row)))
     return Sensitivity(
         study=asked,

@@ -9,14 +9,13 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
-    number,
     percent,
     warning_blocks,
 )
 from longplan.formula.phrases import counted, unit_noun
 from longplan.formula.solution import Solution
 from longplan.result import Result
-from longplan.search.wording import as_csv, n_text, target_text, titled
+from longplan.search.wording import as_csv, input_text, n_text, target_text, titled
 from longplan.study.model import Study
 
 
@@ -40,7 +39,7 @@ class Swing:
     most_power: float
 
     def text(self, value: float) -> str:
-        return "×" * self.relative + number(value, 3 if self.relative else 4)
+        return input_text(value, relative=self.relative)
 
     @property
     def low_text(self) -> str:

@@ -21,6 +21,11 @@ def n_text(n: int | None) -> str:
     return "none" if n is None else f"{n:,}"
 
 
+def input_text(value: float, *, relative: bool) -> str:
+    """Format an input's value, or the multiplier of a relative one."""
+    return f"×{number(value, 3)}" if relative else number(value)
+
+
 def money(amount: float) -> str:
     return f"{amount:,.0f}" if 100 <= abs(amount) < 1e15 else number(amount)
 
