@@ -165,3 +165,11 @@ def test_options_that_do_not_fit_are_refused(options, field):
 def test_what_is_not_a_table_is_refused(data):
     with pytest.raises(InputError, match="data"):
         longplan.fit(data)
+
+
+def test_a_column_that_ends_in_id_is_the_subject_despite_a_repeated_row():
+    frame = real_data.sleepstudy().rename(columns={"id": "Teilnehmer ID"})
+    frame["Zentrum ID"] = frame["Teilnehmer ID"] % 3
+    frame = pd.concat([frame, frame[:1]])
+    result = longplan.fit(frame, covariance="random-intercept", duplicates="first")
+    assert (result.columns["subject"], result.subjects) == ("Teilnehmer ID", 18)

@@ -1,13 +1,12 @@
 """`longplan assurance`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from longplan.cli import common
 from longplan.cli.output import Output
 from longplan.errors import InputError
-from longplan.study.base import suggestion
 
 if TYPE_CHECKING:
     from longplan.pilot.result import Fit
@@ -18,21 +17,9 @@ def _fit(pilot: str | None, options: list[str]) -> "Fit | None":
         if options:
             raise InputError("--fit", options[0], "Name the pilot's data too: --pilot FILE.")
         return None
-    import inspect
+    from longplan.cli.pilot_option import fitted_pilot
 
-    from longplan.pilot.api import fit
-
-    parameters = inspect.signature(fit).parameters
-    keywords: dict[str, Any] = {}
-    for option in options:
-        key, equals, text = (part.strip() for part in option.partition("="))
-        if not equals:
-            raise InputError("--fit", option, "Write KEY=VALUE, such as covariance=random-slope.")
-        if key not in parameters or key == "data":
-            raise InputError("--fit", option, suggestion(key, list(parameters)[1:]))
-        is_text = parameters[key].annotation == str | None
-        keywords[key] = text if is_text else common.setting(option)[1]
-    return fit(pilot, **keywords)
+    return fitted_pilot(pilot, options)
 
 
 def command(

@@ -2,6 +2,7 @@
 
 import sys
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,22 @@ from longplan.errors import InputError
 from longplan.study import trees
 from longplan.study.model import Study
 from longplan.study.text import read_tree, stream_tree
+
+
+def _number(flag: str, text: str, kind: Callable[[str], float], example: str) -> Any:
+    """Return an option for one number, which may have the minus sign that papers print."""
+
+    def parse(value: str) -> float:
+        try:
+            return kind(value.replace("−", "-"))
+        except ValueError:
+            fix = f"Give one number, such as {example}."
+            raise typer.BadParameter(
+                f"{fix} For several, write --set 'vary.{flag[2:]}=[A, B]'."
+            ) from None
+
+    return typer.Option(flag, help=text, metavar="NUMBER", parser=parse)
+
 
 StudyArgument = Annotated[
     str, typer.Argument(metavar="STUDY", help="A TOML or JSON study file, or - for standard input.")
@@ -33,9 +50,9 @@ PlotKindOption = Annotated[
 SecondsOption = Annotated[
     float, typer.Option(help="Stop after this long, and say that the search is incomplete.")
 ]
-NOption = Annotated[int | None, typer.Option("--n", help="Set the total n.")]
-EffectOption = Annotated[float | None, typer.Option("--effect", help="Set the effect.")]
-PowerOption = Annotated[float | None, typer.Option("--power", help="Set the target power.")]
+NOption = Annotated[int | None, _number("--n", "Set the total n.", int, "120")]
+EffectOption = Annotated[float | None, _number("--effect", "Set the effect.", float, "-0.3")]
+PowerOption = Annotated[float | None, _number("--power", "Set the target power.", float, "0.9")]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(

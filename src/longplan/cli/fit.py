@@ -116,7 +116,7 @@ def command(
         resamples=resamples,
         seed=seed,
         missing=missing,
-        visits=dict(map(_visit, visit or ())),
+        visits=dict(map(visit_time, visit or ())),
         duplicates=duplicates,
         dates=dates,
         decimal=decimal,
@@ -130,11 +130,11 @@ def command(
     output.write_plot(result)
 
 
-def _visit(text: str) -> tuple[str, float]:
+def visit_time(text: str, flag: str = "--visit") -> tuple[str, float]:
     label, _, time = text.rpartition("=")
     try:
         if label.strip():
             return label, float(time)
     except ValueError:
         pass
-    raise InputError("--visit", text, 'Write LABEL=TIME, such as "End of treatment=12".')
+    raise InputError(flag, text, 'Write LABEL=TIME, such as "End of treatment=12".')

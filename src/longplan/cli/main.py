@@ -56,8 +56,25 @@ def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_top)
     for name in commands:
-        app.command(name)(importlib.import_module(f"longplan.cli.{name}").command)
+        command = importlib.import_module(f"longplan.cli.{name}").command
+        app.command(name, short_help=command.__doc__)(command)  # which is wrapped, and not cut
     return app
+
+
+def _refuse_keys_as_flags(app: typer.Typer, name: str, arguments: list[str]) -> None:
+    """Point from a flag such as --alpha, which is a key of the study, to --set."""
+    command = typer.main.get_command(app).commands[name]  # type: ignore[attr-defined]
+    flags = {flag for parameter in command.params for flag in parameter.opts}
+    if "--set" not in flags:
+        return
+    from longplan.study.model import Study
+
+    for argument in arguments:
+        flag = argument.partition("=")[0]
+        key = flag.removeprefix("--")
+        if flag != key and flag not in flags and key.partition(".")[0] in Study.model_fields:
+            fix = f"That is a key of the study. Write --set {key}=VALUE."
+            raise InputError("an option", flag, fix)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -70,7 +87,10 @@ def main(arguments: list[str] | None = None) -> None:
     asked = tuple(name for name in COMMANDS if [name] == arguments[:1])
     try:
         try:
-            build_app(asked or COMMANDS)(arguments, prog_name="longplan")
+            app = build_app(asked or COMMANDS)
+            if asked:
+                _refuse_keys_as_flags(app, asked[0], arguments)
+            app(arguments, prog_name="longplan")
         finally:
             sys.stdout.flush()
     except InputError as error:

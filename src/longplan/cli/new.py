@@ -14,7 +14,9 @@ from longplan.study.model import KINDS
 
 
 def command(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(KINDS)}.")],
+    kind: Annotated[
+        str | None, typer.Argument(metavar="KIND", help=f"One of: {', '.join(KINDS)}.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
@@ -22,6 +24,8 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Write a commented study file to start from."""
+    if kind is None:
+        raise InputError("KIND", None, f"Choose from: {', '.join(KINDS)}.")
     if kind not in KINDS:
         raise InputError("KIND", kind, suggestion(kind, KINDS))
     text = resources.files("longplan.study").joinpath(f"starters/{kind}.toml").read_text("utf-8")

@@ -68,7 +68,7 @@ def watching(parting: Callable[[], str], greeting: str | None = None) -> Iterato
     line = ProgressLine(greeting)
 
     def announce() -> None:
-        line.say("Compiling the code for this kind of study. It is kept for the next run.")
+        line.say("Compiling code for this kind of study. It is kept if the cache can be written.")
 
     try:
         with line, on_compiling(announce):

@@ -57,7 +57,13 @@ def _put_trial(draft: Draft, analysis: Analysis) -> None:
     if model.family != "normal":
         draft.put("outcome.family", model.family)
     noun = {"normal": "mean", "binary": "risk", "count": "rate"}[model.family]
-    whose = "The control arm's" if data.arm else "The"
+    whose = (
+        "The unexposed"
+        if "exposure" in data.columns
+        else "The control arm's"
+        if data.arm
+        else "The"
+    )
     where = " at a random effect of 0" * (model.kind == "mixed" and not model.is_linear)
     means = fitted_means(analysis, times, is_line)
     draft.put_estimate("outcome.mean", means, f"{whose} {noun} at each visit{where}, as fitted.")

@@ -136,7 +136,7 @@ def _settle_duplicates(coded: Coded, rows: Integers, rule: str | None) -> tuple[
         raise column.fault(
             int(second),
             f"Row {column.rows[first]} has the same subject and time ({coded.time[first]:g}); "
-            f"{counted(int(repeats.sum()), 'row')} in all repeat a visit. Mend the file, or add "
+            f"the file has {counted(int(repeats.sum()), 'such repeat')}. Mend it, or add "
             f"--duplicates first, last or mean.{hint}",
         )
     is_first = np.append(True, ~repeats)

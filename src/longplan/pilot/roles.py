@@ -207,7 +207,7 @@ def _candidates(
         times = roles["time"].groups()
         whole = [c for c in free if not np.any(c.numbers % 1 > 0) and "cluster" not in roles]
         keys = [c for c in hinted or whole if _repeats(g := c.groups()) and _is_key(g, times)]
-        return keys or hinted
+        return keys or hinted or [column for column in whole if _is_named_key(column, times)]
     return hinted
 
 
@@ -246,3 +246,10 @@ def _is_key(groups: Integers, times: Integers) -> bool:
     """Tell whether every row has a group, and none shares its time with another of that group."""
     pairs = groups * (times.max() + 2) + times
     return bool(groups.min() >= 0) and len(np.unique(pairs)) == len(pairs)
+
+
+def _is_named_key(column: Column, times: Integers) -> bool:
+    """Tell whether a column such as "Teilnehmer ID" is a key but for a few slips."""
+    if not re.search(r"(\b|_)id$", fold(column.name)) or not _repeats(groups := column.groups()):
+        return False
+    return len(np.unique(groups * (times.max() + 2) + times)) >= 0.95 * len(groups)

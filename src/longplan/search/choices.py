@@ -36,8 +36,7 @@ def choices(study: Study) -> list[str]:
 def checked_over(study: Study, over: str | Sequence[str] | None) -> tuple[str, ...]:
     """Return the names in `over`, in their usual order, or refuse one that does not apply."""
     parts = [over] if isinstance(over, str) else over
-    applying = f"For this study, choose from: {', '.join(choices(study))}."
-    applying = applying if choices(study) else "No search applies to this study as it stands."
+    applying = _applying(study)
     if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
         raise InputError("over", over, f"Say what may change. {applying}")
     names = [name.replace("_", "-") for part in parts for name in part.replace(",", " ").split()]
@@ -54,6 +53,17 @@ def checked_over(study: Study, over: str | Sequence[str] | None) -> tuple[str, .
         if obstacle := _obstacle(study, name, chosen):
             raise InputError("over", name, f"{obstacle} {applying}")
     return chosen
+
+
+def _applying(study: Study) -> str:
+    """Say which searches apply, and which would with prices."""
+    text = "No search applies to this study as it stands."
+    if found := choices(study):
+        text = f"For this study, choose from: {', '.join(found)}."
+    priced = [name for name in CHOICES if _obstacle(study, name, (name,)) == _NEEDS_COST]
+    return (
+        f"{text} Prices in a [cost] table would allow {' and '.join(priced)}." if priced else text
+    )
 
 
 def _obstacle(study: Study, name: str, over: tuple[str, ...]) -> str | None:
