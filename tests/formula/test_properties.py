@@ -118,7 +118,7 @@ def test_a_wedge_equals_its_schedule(seed):
     schedule = [([0] * step + after)[:visits] for step in range(1, visits)]
     wedge = {"steps": visits - 1, "shape": [0.4, 0.8, 1], "transition": transition}
     by_wedge, by_schedule = (
-        solve(study.changed({"design": design})).to_dict()
+        solve(study.changed({"design": design})).to_dict() | {"warnings": None}
         for design in ({"kind": "stepped-wedge", **wedge}, {"kind": "custom", "schedule": schedule})
     )
     assert by_wedge == by_schedule

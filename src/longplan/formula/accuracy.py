@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from longplan.arrays import Integers
 from longplan.document import percent
@@ -12,10 +13,11 @@ from longplan.formula.problem import Problem, Weakest
 from longplan.formula.structure import parameter_bound
 from longplan.plan.links import to_mean
 from longplan.plan.missing import chance_seen
-from longplan.plan.model import Plan
+from longplan.plan.model import Clusters, Plan, RandomExposure
 
 _CHECK = "Check it with `longplan simulate`."
 _FEW_EVENTS = 15
+_FEW_EXPOSED = 25
 
 
 def accuracy_cautions(
@@ -36,8 +38,23 @@ def _reasons(problem: Problem, counts: Integers, effect: float, weakest: Weakest
         yield f"With {size}, the {method.test} test can reject too often. Prefer a t test."
     if method.test in ("satterthwaite", "kenward-roger"):
         yield from _about_estimated_covariance(weakest)
+    elif method.model == "mixed" and method.test == "t" and weakest.sampling.df < 20:
+        yield "A mixed model's t test with so few fixed df can miss its level, either way."
+    is_wald_by_ml = not method.reml and method.test in ("t", "satterthwaite")
+    if is_wald_by_ml and method.model == "mixed" and plan.family == "normal" and units < 100:
+        yield f"With {size}, ML's standard errors are too small. Prefer REML."
+    if plan.random_exposure and _fewest_exposed(plan.random_exposure, units) < _FEW_EXPOSED:
+        yield (
+            "Few subjects are expected to be exposed, or unexposed. Their number varies by "
+            "chance, which the formula leaves out, so it can overstate the power."
+        )
     if method.model == "gee":
         yield from _about_gee(plan, units, size)
+    if plan.clusters and _share_of_empty_clusters(plan.clusters) > 0.05:
+        yield (
+            "With this cluster.cv the formula counts many clusters as less than one subject, and "
+            "understates the power."
+        )
     if plan.family != "normal" and _fewest_events(plan, counts, effect) < _FEW_EVENTS:
         yield (
             f"Fewer than {_FEW_EVENTS} events are expected in an arm at some visit, so the formula "
@@ -59,7 +76,7 @@ def _about_estimated_covariance(weakest: Weakest) -> Iterator[str]:
     if sampling.neglected > 0.02 + max(sampling.boundary_bias, 0) / 3:
         null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
         level = power_of(as_run(replace(sampling, mean=null)), hypothesis)
-        if level > 1.08 * hypothesis.alpha:
+        if level > 1.1 * hypothesis.alpha:
             yield (
                 "The covariance is poorly estimated at this n, so Satterthwaite's test has a type "
                 f'I error of about {percent(level)}. Prefer test = "kenward-roger".'
@@ -81,6 +98,19 @@ def _about_gee(plan: Plan, units: int, size: str) -> Iterator[str]:
                 "An unstructured working correlation is unstable with few subjects or unequal "
                 "variances, and some fits may fail."
             )
+
+
+def _fewest_exposed(exposure: RandomExposure, units: int) -> float:
+    """Return n E[K]² / E[K²], for K the periods exposed or else unexposed, whichever is less."""
+    visits, mean = len(exposure.prevalence), exposure.prevalence.sum()
+    variance, rarer = exposure.second_moments.sum() - mean**2, min(mean, visits - mean)
+    return float(units * rarer**2 / max(variance + rarer**2, 1e-300))
+
+
+def _share_of_empty_clusters(clusters: Clusters) -> float:
+    """Return the chance of a size below 1, under the gamma distribution of sizes."""
+    shape = max(clusters.cv[-1], 1e-3) ** -2
+    return float(special.gammainc(shape, shape / clusters.mean_size[-1])) * (clusters.cv[-1] > 0)
 
 
 def _fewest_events(plan: Plan, counts: Integers, effect: float) -> float:

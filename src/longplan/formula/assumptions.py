@@ -26,6 +26,7 @@ def _keys(table: Section, labels: dict[str, str]) -> Iterator[Fact]:
         value = written.get(key, getattr(table, key))
         if value is not None:
             text = listed(value) if isinstance(value, list | tuple) else value_text(value)
+            text = ("yes" if value else "no") if isinstance(value, bool) else text
             yield label, text + _default(table, key)
 
 
@@ -124,7 +125,7 @@ def _outcome(outcome: Outcome, plan: Plan) -> Iterator[Fact]:
     labels = {"family": "Outcome"}
     if outcome.family != "normal" or outcome.wrote("mean") or len(plan.labels) == 1:
         noun = {"normal": "mean", "binary": "risk", "count": "rate"}[outcome.family]
-        labels["mean"] = f"Control {noun}"
+        labels["mean"] = f"{'Unexposed' if plan.random_exposure else 'Control'} {noun}"
     labels |= {"dispersion": "Dispersion"} if outcome.family == "count" else {}
     labels |= {"sd": "SD", "random": "Random effects", "covariate": "Covariate"}
     labels |= {"sd_ratio": "SD, treated over control"} if outcome.wrote("sd_ratio") else {}

@@ -16,13 +16,14 @@ from longplan.plan.histories import history_family
 from longplan.plan.methods import KEYS_OF
 from longplan.plan.missing import sampled_pattern_count
 from longplan.plan.model import Plan
-from longplan.study.assigned import Assigned, PrePost
+from longplan.study.assigned import Assigned, PrePost, SteppedWedge
 from longplan.study.model import Study
 
 
 def cautions(problem: Problem, counts: Integers, effect: float, weakest: Weakest) -> Iterator[str]:
     study, plan = problem.study, problem.plan
-    yield from _about_the_test(study, counts)
+    yield from _about_the_test(study, weakest)
+    yield from _about_the_design(study, counts)
     yield from accuracy_cautions(problem, counts, effect, weakest)
     if isinstance(plan, CorrelationPlan):
         truth = plan.correlations(effect)
@@ -39,11 +40,31 @@ def cautions(problem: Problem, counts: Integers, effect: float, weakest: Weakest
             yield from (f'analysis.{key} is not used with {choice} = "{chosen}".' for key in unused)
 
 
-def _about_the_test(study: Study, counts: Integers) -> Iterator[str]:
+def _about_the_test(study: Study, weakest: Weakest) -> Iterator[str]:
+    hypothesis = weakest.hypothesis
+    shift = weakest.sampling.mean - hypothesis.margin
+    is_away = hypothesis.direction == ("less" if shift > 0 else "greater")
+    if is_away and abs(shift) > 1e-6 * weakest.sampling.variance**0.5:
+        yield (
+            f'The test is one-sided, with alternative = "{hypothesis.direction}", but the truth '
+            "lies on the other side of the null. Its power is therefore below alpha."
+        )
+    is_idle = study.effect is not None and not study.margin and not study.equivalence
+    if study.alternative and study.sides == 2 and is_idle:
+        yield "The test is two-sided, so alternative is not used. For one side, set sides = 1."
     if study.margin and study.sides == 2:
         yield (
             "The test is two-sided around the margin, so a result on the losing side also counts "
             "as a rejection. For non-inferiority, set sides = 1 and give the alternative."
+        )
+
+
+def _about_the_design(study: Study, counts: Integers) -> Iterator[str]:
+    design = study.design
+    if isinstance(design, SteppedWedge) and 0 < design.period_counts[-1] <= design.transition:
+        yield (
+            "The study ends within the last sequence's transition, so that sequence is never "
+            "measured under treatment. To follow it longer, raise the last of design.periods."
         )
     allocation = study.design.allocation if isinstance(study.design, Assigned) else None
     if allocation and isinstance(study.n, tuple) and not study.cluster:
@@ -67,9 +88,10 @@ def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[str]:
         ),
         "gee": ("With so few units, the plain sandwich's", 'Use correction = "kauermann-carroll".'),
     }.get(method.model, ("The arms' variances differ, so the pooled", 'Use model = "mixed".'))
+    shown = "allows for that" if ratio == sampling.se_ratio else "is that of a valid test"
     yield (
         f"{cause} standard errors are {percent(abs(ratio - 1), 0)} too "
-        f"{'small' if ratio < 1 else 'large'}. The power shown is that of a valid test. As "
+        f"{'small' if ratio < 1 else 'large'}. The power shown {shown}. As "
         f"specified, the type I error is about {percent(level)} and the test rejects in about "
         f"{percent(power_of(specified, hypothesis))} of trials: see `longplan simulate`. {remedy}"
     )

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from longplan.document import (
     Block,
     Facts,
@@ -18,6 +20,7 @@ from longplan.formula.assumptions import Fact, assumption_facts
 from longplan.formula.phrases import counted, unit_noun, value_text
 from longplan.formula.solution import Grid, Solution
 from longplan.plan.compile import compile_plan
+from longplan.plan.links import to_mean
 from longplan.plan.model import Plan
 from longplan.study.assigned import Parallel, Sequenced
 from longplan.study.model import Study
@@ -96,10 +99,27 @@ def _outcome(solution: Solution) -> Iterator[Fact]:
         is_log = outcome and outcome.family != "normal" and outcome.link != "identity"
         ratio = f"; a ratio of {number(math.exp(min(effect, 700)))}" if is_log else ""
         yield "Effect", f"{number(effect)}: {phrases.effect_meaning(study)}{ratio}"
+        yield from _treated_mean(study, effect)
     if solution.variance is not None:
         is_fisher = isinstance(study.design, Correlations) and study.design.scale == "fisher"
         yield "Standard error", number(solution.variance**0.5) + " on Fisher's scale" * is_fisher
     yield "Test", test_text(solution)
+
+
+def _treated_mean(study: Study, effect: float) -> Iterator[Fact]:
+    """Show what an effect on the link scale amounts to, so that a ratio typed for it stands out."""
+    plan = _plan(study) if study.outcome and study.outcome.family != "normal" else None
+    if plan is None or plan.random_exposure:
+        return
+    sequence, visit = np.unravel_index(np.abs(plan.exposure).argmax(), plan.exposure.shape)
+    shifts = np.array([effect * plan.exposure[sequence, visit], 0])
+    means = to_mean(plan.control_mean[visit] + shifts, plan.link)
+    treated, control = (
+        percent(mean) if plan.family == "binary" else number(mean) for mean in means
+    )
+    typical = ", at a random intercept of 0" * plan.conditional
+    label = "Risk at full effect" if plan.family == "binary" else "Rate at full effect"
+    yield label, f"{treated} treated, against {control}{typical}"
 
 
 def test_text(solution: Solution) -> str:

@@ -76,7 +76,5 @@ def _hypothesis(study: Study, plan: Plan | CorrelationPlan) -> Hypothesis:
     if isinstance(plan, Plan):
         return stated_hypothesis(study, study.effect or 0, joint=plan.contrasts.shape[1] > 1)
     assert isinstance(study.design, Correlations)
-    pointing = study.effect or (-1 if study.design.direction == "decrease" else 1)
-    if study.design.hypothesis == "contrast":
-        pointing = plan.departure(0)[0]
+    pointing = study.design.pointing(study.effect)
     return stated_hypothesis(study, pointing, joint=len(plan.contrast) > 1)

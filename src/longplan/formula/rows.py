@@ -6,7 +6,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula.distributions import normal_rule
-from longplan.plan.exposure import draw_designs, moment_designs
+from longplan.plan.exposure import age_shifts, draw_designs, moment_designs
 from longplan.plan.model import Plan
 
 SAMPLED_SUBJECTS = 20_000
@@ -74,6 +74,8 @@ def subject_kinds(plan: Plan, sequence: int, most: int = SAMPLED_SUBJECTS) -> Ki
         designs = np.tile(plan.design[sequence], (len(values), 1, 1))
         exposure = np.tile(plan.exposure[sequence], (len(values), 1))
     base = plan.control_mean + (covariate.coefficient if covariate else 0) * values[:, None]
+    if (by_age := age_shifts(plan, designs)) is not None:
+        base = base + by_age
     if covariate:
         designs = np.dstack([designs, np.broadcast_to(values[:, None], base.shape)])
     return Kinds(weights, designs, base, exposure)

@@ -39,12 +39,14 @@ class SummaryEngine:
         weights = np.array([-slope, 1]) / self._scale
         variance = float((weights @ covariances @ weights) @ (1 / units))
         claimed = float(weights @ pooled @ weights * (1 / units).sum())
+        ratio = (claimed / variance) ** 0.5
         sampling = Sampling(
             mean=float((means[1] - means[0]) @ weights),
             variance=variance,
             df=plain_df(self._method, float(units.sum())),
             adjusted_for=(self._method.lost_df - 2) * (self._method.stated_df is None),
-            claimed_se_ratio=(claimed / variance) ** 0.5,
+            se_ratio=max(ratio, 1.0),  # too large a pooled error costs power; too small earns none
+            claimed_se_ratio=ratio,
         )
         return Comparisons((sampling,))
 

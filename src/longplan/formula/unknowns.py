@@ -62,7 +62,11 @@ def _distance_from_null(problem: Problem, mean: float) -> float:
         raise InputError(key, value, fix)
     if hypothesis.direction == ("less" if shift > 0 else "greater"):
         fix = "The true effect lies on the other side of the null, so no n can reach the power."
-        raise InputError("alternative", hypothesis.direction, f"{fix} Reverse one of them.")
+        other = "greater" if shift > 0 else "less"
+        fix += f' Set alternative = "{other}"'
+        if hypothesis.margin and abs(mean) < abs(hypothesis.margin):
+            fix += f", or margin = {number(-hypothesis.margin)}: the margin lies on the worse side"
+        raise InputError("alternative", hypothesis.direction, f"{fix}.")
     return abs(shift)
 
 
@@ -117,9 +121,11 @@ def detectable_effect(problem: Problem, counts: Floats, target: float, sign: flo
     """
     _check_target(problem, target)
     start, reach = problem.hypothesis.margin, math.inf
+    other_way = f'To look the other way, set alternative = "{"less" if sign > 0 else "greater"}".'
     if problem.hypothesis.equivalence:
         low, high = problem.hypothesis.equivalence
         start, reach, sign = (high if sign > 0 else low), (high - low) / 2, -sign
+        _check_limit(problem, start, other_way)
 
     def power(distance: float) -> float:
         problem.engine.check(start + sign * distance)
@@ -145,9 +151,21 @@ def detectable_effect(problem: Problem, counts: Floats, target: float, sign: flo
         f"No effect reaches it at this n: the most is {percent(power(best))}, at an effect of "
         f"{number(start + sign * best)}. Raise n or lower the target."
     )
+    if problem.hypothesis.direction == "two-sided" and not problem.hypothesis.equivalence:
+        fix += f" {other_way}"
     if obstacle and obstacle.field not in ("effect", "study"):
         fix += f" A larger effect is impossible: {obstacle}"
     raise InputError("power", target, fix)
+
+
+def _check_limit(problem: Problem, limit: float, other_way: str) -> None:
+    try:
+        problem.engine.check(limit)
+    except InputError as error:
+        fix = f"The search for the effect starts at {number(limit)}, which no data can have."
+        raise InputError(
+            "equivalence", problem.study.equivalence, f"{fix} {other_way} ({error})"
+        ) from None
 
 
 def cluster_size(study: Study, effect: float, target: float) -> int:

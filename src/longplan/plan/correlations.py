@@ -103,7 +103,9 @@ def compile_correlations(study: Study) -> CorrelationPlan:
 def _check_test(study: Study, design: Correlations) -> None:
     if study.margin or study.equivalence:
         fix = 'For a null other than no change, use hypothesis = "contrast" with design.null.'
-        refuse_written(study, "", ("equivalence", "margin"), fix)
+        no_test = "A study of correlations has no test of equivalence. Leave it out."
+        refuse_written(study, "", ("equivalence",), no_test)
+        refuse_written(study, "", ("margin",), fix)
     if design.hypothesis == "contrast":
         fix = 'With hypothesis = "contrast", design.rho states the truth. Leave it out.'
         refuse_written(study, "", ("effect",), fix)

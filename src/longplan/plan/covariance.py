@@ -81,6 +81,8 @@ def _subject_correlation(study: Study, outcome: Outcome, schedule: Schedule) -> 
         return np.eye(visits)
     if outcome.correlation is None:
         fix = "Give the correlation between a subject's visits, such as 0.5."
+        if study.cluster and study.cluster.arms == "all":
+            fix += ' If each period has new subjects, set cluster.sampling = "cross-sectional".'
         raise InputError("outcome.correlation", None, fix)
     pre_visits = schedule.pre_visits if isinstance(study.design, PrePost) else None
     return correlation_matrix(

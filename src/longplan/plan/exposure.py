@@ -8,7 +8,7 @@ from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.plan.correlation import smallest_eigenvalue, symmetric_matrix
 from longplan.plan.histories import history_family
-from longplan.plan.model import RandomExposure
+from longplan.plan.model import Plan, RandomExposure
 from longplan.plan.rank import estimable_columns
 from longplan.plan.schedule import Schedule
 from longplan.plan.thresholds import correlation_bounds
@@ -164,3 +164,16 @@ def draw_designs(exposure: RandomExposure, count: int, generator: np.random.Gene
     if exposure.entry_sd:
         ages = exposure.entry_sd * generator.standard_normal(count)
     return _designs(exposure, histories, ages, earlier)
+
+
+def age_shifts(plan: Plan, designs: Floats) -> Floats | None:
+    """Return what age at entry adds to each subject's mean, (..., 1) for designs (..., T, p).
+
+    Time includes that age, so the trend of `outcome.mean` over the visits runs through it too.
+    """
+    exposure = plan.random_exposure
+    if exposure is None or exposure.within or not np.ptp(plan.control_mean):
+        return None
+    if not exposure.entry_sd and exposure.entry_ages is None:
+        return None
+    return np.polyfit(plan.times, plan.control_mean, 1)[0] * designs[..., :1, 1]

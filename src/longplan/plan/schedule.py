@@ -101,7 +101,9 @@ def _visit_contrast(design: Parallel, times: Floats) -> tuple[Floats, Floats]:
         if np.ptp(shape) < 1 / limits.MAGNITUDE:
             fix = 'A constant difference is no interaction. Vary it, or use estimand = "average".'
             raise InputError("design.shape", design.shape, fix)
-        return np.eye(len(times))[1:] - np.eye(len(times))[0], shape
+        rows = np.eye(len(times))[1:] - np.eye(len(times))[0]
+        # With two visits the one row is tested as the effect itself, so it must equal it.
+        return rows / (rows[0] @ shape) if len(rows) == 1 else rows, shape
     weights = estimand_weights(design, times)
     if np.abs(weights).max() < 1 / limits.MAGNITUDE:
         raise InputError("design.contrast", design.contrast, "Give a weight other than 0.")

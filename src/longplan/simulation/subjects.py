@@ -7,7 +7,7 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.formula.scenario import Scenario
 from longplan.plan.clusters import whole_sizes
-from longplan.plan.exposure import draw_designs
+from longplan.plan.exposure import age_shifts, draw_designs
 from longplan.simulation import missing
 from longplan.simulation.capacity import cells_per_subject, check_subjects
 from longplan.simulation.continuous import ContinuousOutcome, Errors, describe_errors
@@ -76,6 +76,8 @@ class Subjects:
             design = draw_designs(plan.random_exposure, replicates * subjects, generator)
             design = design.reshape(replicates, subjects, *design.shape[1:])
             shifts.append((design[..., -1] - plan.exposure[0], self._effect))
+            if (by_age := age_shifts(plan, design)) is not None:
+                shifts.append((by_age, 1.0))
         outcome = self._outcome.draw(layout, replicates, generator, shifts)
         missing.miss_visits(plan, layout.sequence, outcome, generator)
         return outcome, covariate, design

@@ -58,6 +58,8 @@ _HOMES = {
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Name the nearest choice, or all of them when none is near."""
     names = list(choices)
+    if word.lower() == "mmrm":
+        return 'For MMRM, write model = "mixed" and covariance = "unstructured" in [analysis].'
     nearest = difflib.get_close_matches(word[:100].strip().lower(), names, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
 

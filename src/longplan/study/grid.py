@@ -7,27 +7,29 @@ from typing import Any
 
 from longplan.errors import InputError
 from longplan.study.model import Study
+from longplan.study.observational import Correlations
 
 
 def expand(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
     """Yield each row's varied values and its study. The last key varies fastest."""
     vary = study.vary or {}
-    base = study.changed({"vary": None, "alternative": _fixed_alternative(study)})
+    base, alternative = study.changed({"vary": None}), _fixed_alternative(study)
     for combination in product(*vary.values()):
         values = dict(zip(vary, combination, strict=True))
         with naming_row(values):
-            row = base.changed(values)
+            is_one_sided = values.get("sides", study.sides) == 1
+            row = base.changed({"alternative": alternative} | values if is_one_sided else values)
         yield values, row
 
 
 def _fixed_alternative(study: Study) -> str | None:
     """A one-sided test keeps the direction of the stated effect over the whole grid."""
-    one_sided = study.sides == 1 or "sides" in (study.vary or {})
-    if study.alternative or study.margin or not one_sided or study.effect is None:
+    if study.alternative or study.margin or "margin" in (study.vary or {}):
         return study.alternative
-    if "margin" in (study.vary or {}):
-        return None
-    return "less" if study.effect < 0 else "greater"
+    design, pointing = study.design, study.effect
+    if isinstance(design, Correlations) and (design.contrast or pointing is not None):
+        pointing = design.pointing(pointing)
+    return None if pointing is None else "less" if pointing < 0 else "greater"
 
 
 @contextmanager

@@ -87,8 +87,8 @@ class Study(Section):
     )
     alternative: Literal["greater", "less"] | None = Field(
         None,
-        description="The direction of a one-sided test. A margin requires it. Default: the way "
-        "the effect points.",
+        description="The direction of a one-sided test, which with a margin must be given. "
+        "Default: the way the effect points. It also says which way to look for an effect.",
     )
     margin: Number = Field(0.0, description="The effect under the null hypothesis.")
     equivalence: Limits | None = Field(

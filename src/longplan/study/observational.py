@@ -1,6 +1,8 @@
 """The `[design]` table of studies that assign nothing."""
 
-from typing import Annotated, Literal, Self
+import math
+import operator
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
@@ -65,7 +67,8 @@ class Exposure(Section):
         None, description="The time exposed before entry, for each row of `histories`."
     )
     entry_sd: NotNegative = Field(
-        0.0, description="The SD of age at entry, which time then includes."
+        0.0,
+        description="The SD of age at entry, which time and a trend in the mean then include.",
     )
     within: Flag = Field(
         False, description="Analyse successive differences: each subject is their own control."
@@ -145,6 +148,16 @@ class Correlations(Section):
     @property
     def visit_count(self) -> int:
         return self.visits
+
+    def pointing(self, effect: float | None) -> float:
+        """Return a number whose sign is the way that the truth departs from the null."""
+        if self.contrast is None:
+            return effect or (-1 if self.direction == "decrease" else 1)
+        row: Any = self.contrast[0] if isinstance(self.contrast[0], tuple) else self.contrast
+        truth = self.rho if isinstance(self.rho, tuple) else (self.rho,) * self.visits
+        scaled = map(math.atanh, truth) if self.scale == "fisher" else truth
+        null = self.null[0] if isinstance(self.null, tuple) else self.null
+        return sum(map(operator.mul, row, scaled)) - null
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -89,6 +89,8 @@ def with_varied_keys(tree: Tree) -> Tree:
         fix = f"The limit is {limits.GRID_ROWS:,} rows. List fewer values, or split the grid."
         raise InputError("vary", f"a grid of {min(rows, 10**18):,} rows", fix)
     first = {key: values[0] for key, values in vary.items() if not _holds(tree, key)}
+    if "effect" in first:  # a one-sided test points its way, and 0 points nowhere
+        first["effect"] = next(filter(None, vary["effect"]), first["effect"])
     return with_changes(tree, {**first, "vary": vary or None})
 
 

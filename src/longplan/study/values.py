@@ -16,6 +16,8 @@ Item = TypeVar("Item")
 def _number(value: Any) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
         raise ValueError("Give a share without quotes or a percent sign; for 15%, write 0.15.")
+    if isinstance(value, str) and "," in value:
+        raise ValueError("Write decimals with a point, and a list in brackets: 0.5, or [1, 1.2].")
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError("Give a number, without quotes and with a decimal point, such as 0.5.")
     if not abs(value) <= limits.MAGNITUDE:
