@@ -102,6 +102,7 @@ def draw(points, path):
     for axes, name in ((power, "Formula's power − simulated power"), (level, "Type I error")):
         axes.set(xscale="log", xlabel="Independent units: subjects or clusters", ylabel=name)
         axes.set_xticks([6, 20, 60, 200, 1000], ["6", "20", "60", "200", "1,000"])
+        axes.set_xlim(5, 1200)
     style.legend_below(figure, entries)
     style.finish(figure).savefig(path, dpi=130)
 
