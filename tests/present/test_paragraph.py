@@ -70,6 +70,13 @@ def test_the_textbook_two_sample_trial_in_full():
         # Odds of 3/7 × exp(0.6) = 0.7809 are a risk of 43.8%.
         ("binary", {}, ["an odds ratio of 1.822 (43.8% against 30%)", "Kauermann"]),
         ("binary", {"outcome.link": "identity", "effect": -0.1}, ["−10 percentage points (20% ag"]),
+        (
+            "binary",  # the last sequence ends on control
+            {"design": {"kind": "custom", "schedule": [[0, 1], [1, 0]]}},
+            ["an odds ratio of 1.822 (43.8% against 30%)"],
+        ),
+        ("detectable", {}, ["a mean for each visit, and an intercept for each arm"]),
+        ("detectable", {"design.randomized": True}, ["the arms share before the intervention"]),
         ("count", {}, ["rate ratio of 1.492 (2.98 against 2)", "conditional"]),
         ("non-inferiority", {}, ["non-inferiority (a difference above the margin of −0.3)"]),
         ("non-inferiority", {"margin": 0.3, "alternative": "less"}, ["non-inferiority", "below"]),

@@ -31,6 +31,8 @@ def test_an_error_stands_beside_its_field_and_hides_the_answer(page, address):
         ("Standard deviation", "10,5", "decimal with a point", "10"),
         ("Correlation between visits", "1.50", "from -1 to 1", ".5"),
         ("Target power", "120", "percentage between 0 and 100", "80%"),
+        ("Target power", "0.8", "such as 80.", "80"),
+        ("Difference to detect", "3 mmHg", "without words or units", "3"),
         ("Difference to detect", "", "Fill this in", "3"),
     ]:
         field(page, label).fill(bad)
@@ -101,11 +103,48 @@ def test_ratios_and_percentages_are_stored_on_the_studys_scales(page, address):
     field(page, "Odds ratio to detect").fill("0.5")
     binary = {"outcome.family": "binary", "outcome.sd": None, "outcome.mean": 0.25}
     assert answer(page) == str(solved(binary | {"effect": math.log(0.5)}).n)
+    assert "Odds ratio of 0.5 (14.3% against 25%)" in page.locator("#facts").inner_text()  # 1 : 6
     field(page, "The effect is stated as").select_option("A risk difference")
     field(page, "Risk difference to detect").fill("-12")
     assert answer(page) == str(solved(binary | {"effect": -0.12, "outcome.link": "identity"}).n)
     field(page, "A quantity").check()
     assert answer(page) == str(solved({}).n)
+
+
+def test_non_inferiority_starts_at_the_usual_level(page, address):
+    open_link(page, address, TRIAL)
+    page.locator("summary", has_text=": Question").click()
+    field(page, "The study is to show").select_option(index=1)
+    field(page, "Direction of the outcome").select_option("Lower is better")
+    assert "the margin must lie above" in error_beside(page, "Direction of the outcome")
+    field(page, "Margin").fill("2")
+    test = {"effect": 0, "margin": 2, "sides": 1, "alternative": "less", "alpha": 0.025}
+    assert answer(page) == str(solved(test).n)
+    field(page, "The study is to show").select_option("A difference")
+    assert answer(page) == str(solved({}).n)
+
+
+def test_a_messy_pilots_faults_stand_beside_the_fields_that_mend_them(page, tmp_path):
+    header, first, *rows = (examples_folder() / "pilot.csv").read_text("utf-8").splitlines()
+    rows += [first, first, "Q1,active,50,n.d.,50,50,50", "Q2,active,50,-999,50,50,50"]
+    (pilot := tmp_path / "pilot.csv").write_text("\n".join([header, *rows]))
+    page.set_viewport_size({"width": 1280, "height": 600})
+    button(page, "Start from pilot data").click()
+    choose_file(page, "Choose a file", pilot)
+
+    def expect_advice(label, advice):
+        error = page.locator(".field", has=field(page, label)).locator(".error")
+        expect(error).to_contain_text(f"{advice} under “{label}”")
+        expect(error).to_be_in_viewport()
+
+    codes, repeats = "Codes for a missing value", "Two rows for one visit"
+    expect_advice(codes, "“n.d.”")
+    field(page, codes).fill("n.d.")
+    expect_advice(codes, "“-999”")
+    field(page, codes).fill("n.d., -999")
+    expect_advice(repeats, "choose")
+    field(page, repeats).select_option("Keep the first")
+    expect(button(page, "Plan a study like the pilot")).to_be_in_viewport()
 
 
 def test_every_choice_gives_a_study_and_can_be_taken_back(page, address):

@@ -15,7 +15,7 @@ from longplan.plan.model import Method, Plan, Structure
 from longplan.present.paragraph_assumptions import assumption_sentences
 from longplan.present.paragraph_design import design_sentences, visit_noun
 from longplan.present.prose import capital, figure, series, share
-from longplan.study.assigned import Armed, Parallel, Sequenced
+from longplan.study.assigned import Armed, Parallel, PrePost, Sequenced
 from longplan.study.model import Study
 from longplan.study.observational import Correlations
 from longplan.version import __version__
@@ -154,7 +154,7 @@ def _effect(solution: Solution, plan: Plan, effect: float, joining: str) -> str:
     is_slope = isinstance(design, Parallel) and design.estimand == "slope"
     is_slope |= plan.random_exposure is not None and plan.random_exposure.model != "level"
     text = f"{_effect_name(plan)} {joining} {_on_scale(plan, effect)}{' per time unit' * is_slope}"
-    is_whole = plan.exposure[-1, -1] == 1 and not is_slope and not plan.random_exposure
+    is_whole = 1 in plan.exposure[:, -1] and not is_slope and not plan.random_exposure
     if plan.family == "normal" or not is_whole or not effect:
         return text
     means = to_mean(plan.control_mean[-1] + np.array([effect, 0]), plan.link)
@@ -163,6 +163,17 @@ def _effect(solution: Solution, plan: Plan, effect: float, joining: str) -> str:
     )
     is_steady = len(set(plan.control_mean.tolist())) == 1 and set(plan.exposure.ravel()) <= {0, 1}
     return f"{text} ({treated} against {control}{' at the end' * (not is_steady)})"
+
+
+def effect_as_ratio(solution: Solution) -> str | None:
+    """Return, say, "Odds ratio of 0.6 (20.5% against 30%)"; None if the effect is no log ratio."""
+    study = solution.settled_study
+    if solution.effect is None or study.outcome is None or study.outcome.family == "normal":
+        return None
+    plan = compile_plan(study)
+    if plan.link == "identity":
+        return None
+    return capital(_effect(solution, plan, solution.effect, "of"))
 
 
 def _multiplicity(solution: Solution) -> Iterator[str]:
@@ -194,6 +205,10 @@ def _analysis(solution: Solution, plan: Plan | None) -> Iterator[str]:
     yield f"The data will be analysed using {model}."
     if getattr(design, "baseline", "") == "common" and not method.summary:
         yield "The arms share one mean at the first visit."
+    if isinstance(design, PrePost) and design.arms > 1 and design.pre and not method.summary:
+        arms = "which the arms share before the intervention"
+        arms = arms if design.randomized else "and an intercept for each arm"
+        yield f"The model has a mean for each visit, {arms}."
     yield f"The effect will be tested by {_test(solution, method, plan.contrasts.shape[1] > 1)}."
 
 

@@ -44,12 +44,16 @@ def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
         yield {"headline": size, "table": plain_blocks(_body(result, result.study.title))}
         yield {"grid": _svg(result, inches)}
         return
-    from longplan.present.paragraph import sample_size_paragraph
+    from longplan.present.paragraph import effect_as_ratio, sample_size_paragraph
     from longplan.search.optimize import choices
 
     headline = describe.headline(result)
     facts = next(block.items for block in headline if isinstance(block, Facts))
     lesser = {"Standard error", "Test", *["n in total"] * (result.solved_for == "n")}
+    ratio = effect_as_ratio(result)  # as the form takes it; its logarithm is then a detail
+    lesser |= {"Effect"} if ratio else set()
+    main = [fact for fact in facts if fact[0] not in lesser]
+    main += [("Effect", ratio)] if ratio else []
     detail: list[Block] = [
         Heading("In detail"),
         Facts([fact for fact in facts if fact[0] in lesser]),
@@ -57,7 +61,7 @@ def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
     rest = result._blocks()[len(headline) : -2 if result.warnings else None]
     yield {
         "headline": _headline(result),
-        "facts": plain_blocks([Facts([fact for fact in facts if fact[0] not in lesser])]),
+        "facts": plain_blocks([Facts(main)]),
         "assumptions": plain_blocks(detail + rest),
         "axes": curves_of(result),
         "warnings": result.warnings,

@@ -5,6 +5,7 @@
 
 const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 const COMMA = "Write a decimal with a point, as in 0.5, and thousands without a comma or a space.";
+const NO_WORDS = "Type numbers only, without words or units.";
 
 const tidy = (value, digits) => String(Number(value.toPrecision(digits)));
 const isNumber = (value) => typeof value === "number";
@@ -14,7 +15,7 @@ function decimal(text) {
   const plain = text.trim().replaceAll("−", "-");
   if (/^[-+]?\d*,\d+$/.test(plain)) throw new Error(COMMA);
   if (/^[\d.]+\s*%$/.test(plain)) throw new Error("Leave out the % sign: for 5%, type 0.05.");
-  if (!DECIMAL.test(plain) || !Number.isFinite(Number(plain))) throw new Error("Type a number.");
+  if (!DECIMAL.test(plain) || !Number.isFinite(Number(plain))) throw new Error(NO_WORDS);
   return Number(plain);
 }
 

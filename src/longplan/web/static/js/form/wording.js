@@ -17,6 +17,13 @@ export function wording({ field, fix }, control) {
   if (codec?.unit === "%" && /^Give a (share|risk) (above|from) 0/.test(fix)) {
     return "Give a percentage between 0 and 100.";
   }
+  if (codec?.unit === "%" && fix.startsWith("Give a power above alpha")) {
+    return "Give a percentage above the significance level, such as 80.";
+  }
+  if (field === "alternative" && store.modes.aim === "margin" && fix.includes("other side")) {
+    const side = store.study.alternative === "less" ? "above" : "below";
+    return `With this direction, the margin must lie ${side} the true effect. Change one of them.`;
+  }
   const place = field.match(/\[(\d+)\]/);
   const noun = codec?.isMultiline || widget ? "Row" : "Value";
   return (place ? `${noun} ${Number(place[1]) + 1}: ` : "") + forThePage(fix);

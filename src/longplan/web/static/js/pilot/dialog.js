@@ -12,7 +12,7 @@ import { estimatesInWords, mismatch, studyLikePilot, withEstimates } from "./car
 import { createOptions } from "./options.js";
 
 export function openPilot(dropped) {
-  let controller, timer;
+  let controller, timer, hasFailed;
   const chooser = h("input", {
     type: "file",
     hidden: true,
@@ -103,6 +103,9 @@ export function openPilot(dropped) {
       failure && h("p", { class: "failure" }, failure),
       view.blocks && renderFit(result, view, options.reworded),
     );
+    // The unfolded options can fill the dialog, and push all this out of sight.
+    if (failure || (hasFailed && !problem)) outcome.scrollIntoView({ block: "nearest" });
+    hasFailed = Boolean(problem);
   }
 
   function renderFit(

@@ -14,6 +14,11 @@ const RARER_ROLES = {
 const MAY_BE_NONE = ["subject", "time", "arm", "baseline"];
 const AUTOMATIC = [undefined, "Automatic"];
 
+// As the library's advice writes them: --sheet; --missing "n/a" or --missing=99; add --dates a or b.
+const FLAG = /--([a-z]+)/g;
+const FLAG_WITH_VALUE = /--([a-z]+)(?:[ =]"([^"]+)"|[ =]'([^']+)'|=(\S+)(?=[;.](?: |$)))/g;
+const FLAG_WITH_CHOICES = /([Aa])dd --([a-z]+) \S+(?: \S+)? or (?:"\."|[a-z-]+)/g;
+
 const visitTimes = {
   ...words,
   parse: (text) =>
@@ -36,7 +41,12 @@ const READING = {
     label: "Kind of outcome",
     options: [AUTOMATIC, ["normal", "A quantity"], ["binary", "Yes or no"], ["count", "A count"]],
   },
-  missing: { label: "Codes for a missing value", codec: names, placeholder: "Such as 999, -1" },
+  missing: {
+    label: "Codes for a missing value",
+    codec: names,
+    placeholder: "Such as 999, -1",
+    help: "Put commas between several.",
+  },
   visits: { label: "Times of named visits", codec: visitTimes, placeholder: "Start = 0; End = 12" },
   duplicates: {
     label: "Two rows for one visit",
@@ -92,8 +102,17 @@ export function createOptions(onEdit) {
     grid(Object.keys({ ...RARER_ROLES, ...READING })),
   );
   const byFlag = (flag) => controls[flag] ?? controls[`${flag}s`];
+  const named = (written, flag, before = "") =>
+    byFlag(flag) ? `${before}“${byFlag(flag).name()}”` : written;
   const reworded = (text) =>
-    text.replace(/--([a-z]+)/g, (flag, name) => (byFlag(name) ? `“${byFlag(name).name()}”` : flag));
+    text
+      .replace(FLAG_WITH_CHOICES, (written, a, flag) =>
+        named(written, flag, a === "A" ? "Choose under " : "choose under "),
+      )
+      .replace(FLAG_WITH_VALUE, (written, flag, ...values) =>
+        named(written, flag, `“${values.find(Boolean)}” under `),
+      )
+      .replace(FLAG, (written, flag) => named(written, flag));
 
   return {
     reworded,
@@ -117,21 +136,21 @@ export function createOptions(onEdit) {
       }
     },
 
-    /** Put a problem beside its field, or else return its text. Flags become the fields' names. */
+    /** Put a problem beside the field that mends it, or else return its text. */
     mark(problem) {
       Object.values(controls).forEach((control) => control.setError(null));
       if (!problem) return null;
-      const control = controls[problem.field];
-      if (
-        [...problem.fix.matchAll(/--([a-z]+)/g)].some(
-          ([, name]) => byFlag(name) && !(name in ROLES),
-        )
-      )
-        more.open = true;
-      if (problem.fix.startsWith("Invalid JSON"))
-        return control.setError("Write it as: Start = 0; End = 12");
-      if (control) return control.setError(reworded(problem.fix));
-      return reworded(problem.field === "data" ? problem.fix : problem.message);
+      const own = controls[problem.field];
+      const flags = [...problem.fix.matchAll(FLAG)].map(([, flag]) => byFlag(flag));
+      const control = own ?? flags.find(Boolean);
+      const text = problem.fix.startsWith("Invalid JSON")
+        ? "Write it as: Start = 0; End = 12"
+        : reworded(own || problem.field === "data" ? problem.fix : problem.message);
+      if (!control) return text;
+      if (flags.some((each) => more.contains(each?.element ?? null))) more.open = true;
+      control.setError(text);
+      control.element.scrollIntoView({ block: "nearest" });
+      return null;
     },
   };
 }

@@ -39,6 +39,10 @@ const parallel = only(
       key: "design.estimand",
       start: "last",
       label: "The arms are compared on",
+      help: (c) =>
+        estimand(c) === "slope"
+          ? "The effect is now per unit of time. If subjects change at rates of their own, choose random effects under “Pattern over time”: otherwise the sample size is too small."
+          : "",
       options: [
         ["last", "The outcome at the last visit"],
         ["change", "The change from first to last visit"],

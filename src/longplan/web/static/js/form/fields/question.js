@@ -148,6 +148,15 @@ export const question = {
       when: (c) => c.aim === "margin",
       label: "Direction of the outcome",
     },
+    {
+      key: "alpha",
+      codec: number,
+      placeholder: "0.05",
+      start: (c) => c.previous("alpha") ?? 0.025,
+      when: (c) => c.aim === "margin",
+      label: "Significance level",
+      help: "The accepted chance of a false positive. One-sided here: 0.025 is usual.",
+    },
     ...advanced([
       {
         mode: "aim",
@@ -163,9 +172,9 @@ export const question = {
         key: "alpha",
         codec: number,
         placeholder: "0.05",
+        when: (c) => c.aim !== "margin",
         label: "Significance level",
-        help: (c) =>
-          `The accepted chance of a false positive.${c.aim === "margin" ? " One-sided here: 0.025 is usual." : ""}`,
+        help: "The accepted chance of a false positive.",
       },
       ...only(
         (c) => c.aim === "difference",
