@@ -152,3 +152,29 @@ def test_statsmodels_fit_converts(formula):
 def test_names_from_the_file_cannot_add_keys_to_the_study():
     frame = real_data.btheb_long().replace({"BtheB": 'x"\neffect = 9\n'})
     assert "effect" not in tomllib.loads(longplan.fit(frame, covariance="ar1").study_text())
+
+
+def long_frame(outcomes, times):
+    subject, visit = np.indices(outcomes.shape).reshape(2, -1)
+    return pd.DataFrame({"id": subject, "time": np.array(times)[visit], "y": outcomes.ravel()})
+
+
+def test_a_daily_correlation_near_one_keeps_its_decay():
+    times = np.array([0, 90, 365, 730])
+    truth = 0.99985 ** np.abs(times[:, None] - times)
+    outcomes = np.random.default_rng(1).multivariate_normal(np.zeros(4), truth, 500)
+    result = longplan.fit(long_frame(outcomes, times), covariance="damped-exponential")
+    stated = result.to_study()["outcome"]["correlation"]
+    fitted = result.covariance[0][3] / result.covariance[0][0]
+    assert 1 - stated["rho"] ** 730 ** stated["theta"] == pytest.approx(1 - fitted, rel=0.005)
+
+
+def test_the_study_has_the_pilots_attendance_and_warnings():
+    generator = np.random.default_rng(1)
+    outcomes = generator.normal(size=(200, 4)) + np.array([0, 3, 3, 3])
+    outcomes[:, 1:][generator.random((200, 3)) < 0.25] = np.nan
+    result = longplan.fit(long_frame(outcomes, range(4)), covariance="exchangeable")
+    missing = result.to_study()["missing"]
+    seen = (1 - np.array(missing["dropout"])) * (1 - np.array(missing["intermittent"]))
+    assert seen == pytest.approx((~np.isnan(outcomes)).mean(axis=0), abs=1e-3)
+    assert "# Warning: The means do not follow" in result.study_text()

@@ -5,7 +5,7 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
-from longplan.pilot.intervals import Quantity
+from longplan.pilot.intervals import Quantity, leading_nines
 from longplan.study.text import tree_text
 from longplan.tables.cells import tidy
 
@@ -14,7 +14,7 @@ _MOST_INTERVALS = 30
 
 
 def rounded(value: float, digits: int = 4) -> float:
-    short = float(f"{value:.{digits}g}") + 0.0
+    short = float(f"{value:.{digits + leading_nines(value)}g}") + 0.0
     return int(short) if short.is_integer() and abs(short) < 1e15 else short
 
 

@@ -9,6 +9,7 @@ from longplan import limits
 from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.pilot.analysis import Analysis
+from longplan.pilot.cautions import cautions
 from longplan.pilot.draft import Draft, rounded
 from longplan.pilot.drafting_design import put_correlations, put_design
 from longplan.pilot.drafting_variance import put_variation
@@ -57,17 +58,13 @@ def _put_trial(draft: Draft, analysis: Analysis) -> None:
     if model.family != "normal":
         draft.put("outcome.family", model.family)
     noun = {"normal": "mean", "binary": "risk", "count": "rate"}[model.family]
-    whose = (
-        "The unexposed"
-        if "exposure" in data.columns
-        else "The control arm's"
-        if data.arm
-        else "The"
-    )
+    whose = "The control arm's" if data.arm else "The"
+    whose = "The unexposed" if "exposure" in data.columns else whose
     where = " at a random effect of 0" * (model.kind == "mixed" and not model.is_linear)
     means = fitted_means(analysis, times, is_line)
     draft.put_estimate("outcome.mean", means, f"{whose} {noun} at each visit{where}, as fitted.")
     put_variation(draft, analysis, len(times), origin)
+    draft.remarks += [f"Warning: {text}" for text in cautions(analysis)]
     _put_covariates(draft, analysis)
     if not data.is_cross_sectional:
         _put_missing(draft, data, len(times))
@@ -179,9 +176,9 @@ def _put_missing(draft: Draft, data: Observations, visits: int) -> None:
         draft.put_estimate("missing.dropout", shares_gone, f"{origin}.")
     missed = counts.intermittent()[:visits]
     if missed.any():
-        later = np.append(subjects - counts.gone.sum(0)[1:], subjects)
-        found = [_wilson(min(s, 0.99), int(n)) for s, n in zip(missed, later, strict=False)]
-        origin = "The share who missed each visit, among those seen after it."
+        present = (subjects - counts.gone.sum(0)).clip(1)
+        found = [_wilson(min(s, 0.99), int(n)) for s, n in zip(missed, present, strict=False)]
+        origin = "The share who missed each visit, among those not gone for good."
         draft.put_estimate("missing.intermittent", found, origin)
 
 

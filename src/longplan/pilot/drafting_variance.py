@@ -28,8 +28,6 @@ def put_variation(
     if analysis.is_chosen and len(analysis.candidates) > 1:
         count = len(analysis.candidates)
         draft.remarks.append(f"The covariance ({model.name}) had the lowest AIC of {count}.")
-    if analysis.fit.singular:
-        draft.remarks.append("The fit was on a boundary (a variance of 0, or a correlation of ±1).")
     is_random = model.kind == "mixed" and model.structure in RANDOM_STRUCTURES
     is_random &= not (model.is_linear and data.is_cross_sectional)
     if is_random:

@@ -36,7 +36,14 @@ class Quantity:
     ends: tuple[float, float] | None = None  # None on a boundary, where Wald intervals fail
 
     def interval(self) -> str:
-        return " to ".join(number(end, 3) for end in self.ends) if self.ends else "not available"
+        if not self.ends:
+            return "not available"
+        return " to ".join(number(end, 3 + leading_nines(end)) for end in self.ends)
+
+
+def leading_nines(value: float) -> int:
+    """Return the digits of 0.99987 that say nothing: a correlation acts through 1 - |rho|."""
+    return int(-np.log10(1 - abs(value))) if 0.9 < abs(value) < 1 - 1e-10 else 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -29,10 +29,9 @@ class Attendance:
         return self.gone.sum(0) / self.subjects.sum()
 
     def intermittent(self) -> Floats:
-        """Return the share who missed each visit, among those who were seen after it."""
+        """Return the share who missed each visit, among those who had not gone for good."""
         present = self.subjects.sum() - self.gone.sum(0)
-        missed = present - self.seen.sum(0)
-        return np.append(missed[:-1] / np.maximum(present[1:], 1), 0.0)
+        return (present - self.seen.sum(0)) / np.maximum(present, 1)
 
 
 def starts_of(groups: Integers) -> Integers:
