@@ -106,3 +106,15 @@ def test_cancelling_a_report_ends_its_sensitivity_step():
     cancel.set()
     with pytest.raises(CancelledError):
         longplan.report(TRIAL, sims=0, cancel=cancel)
+
+
+def shaped(estimand, shape):
+    keys = {"power": 0.8, "effect": 0.4, "cost": {"subject": 100, "visit": 20}}
+    return parallel(len(shape), estimand, **keys).changed({"design.shape": shape})
+
+
+@pytest.mark.parametrize("over", ["visits", "times"])
+def test_the_area_under_a_curve_is_not_moved_to_other_visits(over):
+    with pytest.raises(longplan.InputError, match="another effect"):
+        longplan.optimize(shaped("auc", [0, 1, 1]), over)
+    assert longplan.optimize(shaped("auc", [0, 1, 2]), over).tried > 1

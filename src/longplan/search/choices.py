@@ -89,7 +89,21 @@ def _obstacle(study: Study, name: str, over: tuple[str, ...]) -> str | None:
         exposures = exposures_of(study)
         is_custom = np.nanmin(exposures) >= 0 and np.nanmax(exposures) <= 1
         return None if is_custom else "A schedule holds exposures from 0 to 1. Scale design.shape."
+    if _is_area_under_a_curve(study):
+        return (
+            "The area under design.shape depends on where the visits are, so each design would "
+            "have another effect. Write each as a study with its own effect, and compare them."
+        )
     return _visits_obstacle(study) if name == "visits" else _times_obstacle(study, over)
+
+
+def _is_area_under_a_curve(study: Study) -> bool:
+    """Trapezoids give the same area at any times only under a straight line."""
+    design = study.design
+    if not isinstance(design, Parallel) or design.estimand != "auc" or not design.shape:
+        return False
+    slopes = np.diff(design.shape) / np.diff(own_times(study))
+    return not np.allclose(slopes, slopes[:1], rtol=1e-6, atol=0)
 
 
 def _visits_obstacle(study: Study) -> str | None:
