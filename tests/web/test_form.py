@@ -103,7 +103,7 @@ def test_ratios_and_percentages_are_stored_on_the_studys_scales(page, address):
     field(page, "Odds ratio to detect").fill("0.5")
     binary = {"outcome.family": "binary", "outcome.sd": None, "outcome.mean": 0.25}
     assert answer(page) == str(solved(binary | {"effect": math.log(0.5)}).n)
-    assert "Odds ratio of 0.5 (14.3% against 25%)" in page.locator("#facts").inner_text()  # 1 : 6
+    assert "Odds ratio\n0.5\n" in page.locator("#facts").inner_text()
     field(page, "The effect is stated as").select_option("A risk difference")
     field(page, "Risk difference to detect").fill("-12")
     assert answer(page) == str(solved(binary | {"effect": -0.12, "outcome.link": "identity"}).n)
@@ -129,8 +129,11 @@ def test_a_messy_pilots_faults_stand_beside_the_fields_that_mend_them(page, tmp_
     rows += [first, first, "Q1,active,50,n.d.,50,50,50", "Q2,active,50,-999,50,50,50"]
     (pilot := tmp_path / "pilot.csv").write_text("\n".join([header, *rows]))
     page.set_viewport_size({"width": 1280, "height": 600})
-    button(page, "Start from pilot data").click()
-    choose_file(page, "Choose a file", pilot)
+    expect(page.locator("#designs button")).to_have_count(6)
+    (report := tmp_path / "report.md").write_text("# Sample size")
+    choose_file(page, "Open", report)
+    expect(page.locator("#toast")).to_contain_text("a document, not a study")
+    choose_file(page, "Open", pilot)
 
     def expect_advice(label, advice):
         error = page.locator(".field", has=field(page, label)).locator(".error")

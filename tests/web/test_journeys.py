@@ -22,6 +22,7 @@ def test_a_pre_post_trial_to_a_downloaded_report(page, command, tmp_path):
     solved = command("solve", source)
 
     pick_design(page, "Before and after")
+    expect(page.locator("#toast")).to_contain_text("made up")
     for label, text in {
         "Title": "Falls in care homes",
         "Difference to detect": "2.5",

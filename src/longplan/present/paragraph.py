@@ -165,17 +165,6 @@ def _effect(solution: Solution, plan: Plan, effect: float, joining: str) -> str:
     return f"{text} ({treated} against {control}{' at the end' * (not is_steady)})"
 
 
-def effect_as_ratio(solution: Solution) -> str | None:
-    """Return, say, "Odds ratio of 0.6 (20.5% against 30%)"; None if the effect is no log ratio."""
-    study = solution.settled_study
-    if solution.effect is None or study.outcome is None or study.outcome.family == "normal":
-        return None
-    plan = compile_plan(study)
-    if plan.link == "identity":
-        return None
-    return capital(_effect(solution, plan, solution.effect, "of"))
-
-
 def _multiplicity(solution: Solution) -> Iterator[str]:
     design = solution.study.design
     if not isinstance(design, Armed) or design.arms <= 2:

@@ -44,16 +44,17 @@ def solved(result: Solution | Grid, inches: float) -> Iterator[View]:
         yield {"headline": size, "table": plain_blocks(_body(result, result.study.title))}
         yield {"grid": _svg(result, inches)}
         return
-    from longplan.present.paragraph import effect_as_ratio, sample_size_paragraph
+    from longplan.present.paragraph import sample_size_paragraph
     from longplan.search.optimize import choices
 
     headline = describe.headline(result)
     facts = next(block.items for block in headline if isinstance(block, Facts))
     lesser = {"Standard error", "Test", *["n in total"] * (result.solved_for == "n")}
-    ratio = effect_as_ratio(result)  # as the form takes it; its logarithm is then a detail
-    lesser |= {"Effect"} if ratio else set()
     main = [fact for fact in facts if fact[0] not in lesser]
-    main += [("Effect", ratio)] if ratio else []
+    typed, ratio = _effect_as_typed(result)
+    if ratio:  # its logarithm is then a detail
+        main = [(ratio.capitalize(), typed) if fact[0] == "Effect" else fact for fact in main]
+        lesser.add("Effect")
     detail: list[Block] = [
         Heading("In detail"),
         Facts([fact for fact in facts if fact[0] in lesser]),
@@ -91,8 +92,11 @@ def _effect_as_typed(solution: Solution) -> tuple[str, str]:
     outcome, effect = solution.study.outcome, solution.effect or 0
     if outcome is None or outcome.family == "normal" or outcome.link == "identity":
         return number(effect), ""
-    ratio = number(math.exp(min(effect, 700)))
-    return ratio, "odds ratio" if outcome.family == "binary" else "rate ratio"
+    name = "odds ratio" if outcome.family == "binary" else "rate ratio"
+    design = solution.study.design
+    is_slope = getattr(design, "estimand", "") == "slope"
+    is_slope |= getattr(design, "model", "level") != "level"
+    return number(math.exp(min(effect, 700))), name + " per time unit" * is_slope
 
 
 def simulated(result: "Simulation | SimulatedGrid", inches: float) -> Iterator[View]:

@@ -21,6 +21,16 @@ async function openFile(file) {
   }
 }
 
+/** Go by the name's ending where it tells, and else take the file for what was `expected`. */
+async function take(file, expected) {
+  if (/\.(docx?|html?|md|pdf)$/i.test(file.name)) {
+    const advice = "Choose the .toml file that Save gave you, or a file of pilot data.";
+    toast(`${file.name} is a document, not a study. ${advice}`, { isError: true });
+  } else if (/\.(toml|json)$/i.test(file.name)) await openFile(file);
+  else if (/\.(csv|tsv|xls[xmb]?|ods|sav|dta|sas7bdat|xpt)$/i.test(file.name)) openPilot(file);
+  else await expected(file);
+}
+
 async function save() {
   try {
     const { text } = await post("/page/save", { study: store.study, original: store.source.text });
@@ -44,7 +54,7 @@ function acceptDrops() {
     event.preventDefault();
     hint(false);
     const [file] = event.dataTransfer.files;
-    if (file) (/\.(toml|json)$/i.test(file.name) ? openFile : openPilot)(file);
+    if (file) take(file, openPilot);
   });
 }
 
@@ -52,7 +62,7 @@ export function startFiles() {
   const chooser = byId("study-file");
   byId("open").addEventListener("click", () => chooser.click());
   chooser.addEventListener("change", async () => {
-    if (chooser.files[0]) await openFile(chooser.files[0]);
+    if (chooser.files[0]) await take(chooser.files[0], openFile);
     chooser.value = "";
   });
   byId("save").addEventListener("click", save);

@@ -5,6 +5,12 @@ import { button, byId, h, show } from "../dom.js";
 import { openPilot } from "../pilot/dialog.js";
 import { open } from "../study/address.js";
 import { DESIGNS, pictureOf } from "./designs.js";
+import { toast } from "./toast.js";
+
+function begin(starter) {
+  open(starter);
+  toast("These numbers are made up. Replace each with your own, down to the end of the form.");
+}
 
 export async function fillStart() {
   byId("start-pilot").addEventListener("click", () => openPilot());
@@ -16,7 +22,7 @@ export async function fillStart() {
         "li",
         {},
         button([pictureOf(design), h("strong", {}, design.name), h("span", {}, design.about)], () =>
-          open(starters[design.kind]),
+          begin(starters[design.kind]),
         ),
       ),
     ),
