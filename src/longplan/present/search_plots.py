@@ -47,7 +47,8 @@ def frontier_figure(result: "Optimum") -> Figure:
     }
     best, own = result.rows[0], result.own
     (mark,) = axes.plot(best.cost, best.power, marker="o", color=style.INK, **ring)
-    entries.append((mark, style.label(f"Chosen: {best.label}", 44)))
+    chosen = f"Chosen: {best.label}" if len(best.label) <= 36 else "Chosen design"
+    entries.append((mark, style.label(chosen, 44)))
     if own:
         (mark,) = axes.plot(own.cost, own.power, marker="s", color=style.COLOURS[1], **ring)
         entries.append((mark, "Your design"))
