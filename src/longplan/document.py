@@ -55,6 +55,10 @@ def percent(share: float, decimals: int = 1) -> str:
     return f">{100 - 10**-decimals:.{decimals}f}%" if float(text) == 100 else f"{text}%"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def warning_blocks(warnings: Sequence[str]) -> list[Block]:
     return [Heading("Warnings"), Bullets(warnings)] if warnings else []
 

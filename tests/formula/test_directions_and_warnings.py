@@ -110,3 +110,10 @@ def test_a_pooled_test_that_is_too_cautious_gets_the_n_that_it_needs():
         "analysis": {"model": "ancova"},
     }
     assert simulate(study, 3000, seed=1).power == pytest.approx(0.8, abs=0.03)
+
+
+def test_slopes_that_do_not_vary_are_named_among_the_assumptions():
+    study = BASE | {"effect": 0.1, "design": LAST | {"estimand": "slope", "visits": 4}}
+    lines = {"intercept_sd": 1, "slope_sd": 0.1, "residual_sd": 1}
+    assert "Subjects' slopes" in str(solve(study))
+    assert "Subjects' slopes" not in str(solve(study | {"outcome": {"random": lines}}))

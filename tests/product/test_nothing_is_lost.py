@@ -48,12 +48,19 @@ def test_ctrl_c_midway(earlier, monkeypatch):
     assert_untouched(earlier)
 
 
-def test_a_closed_pipe_ends_quietly():
+def test_a_closed_pipe_ends_quietly_and_loses_no_file(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)
-    done = subprocess.run(SOLVE, stdout=writing, stderr=subprocess.PIPE)
+    done = subprocess.run(
+        [*SOLVE, "--csv", tmp_path / "rows.csv", "--plot", tmp_path / "power.svg"],
+        stdout=writing,
+        stderr=subprocess.PIPE,
+        env={**os.environ, "PYTHONUNBUFFERED": "1"},
+    )
     os.close(writing)
-    assert (done.returncode, done.stderr) == (1, b"")
+    assert done.returncode == 1
+    assert b"Error" not in done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["power.svg", "rows.csv"]
 
 
 def test_a_file_that_appears_during_the_work_is_kept(tmp_path):

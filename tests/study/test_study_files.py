@@ -89,10 +89,12 @@ def test_a_fault_names_its_key_and_fix(changes, field, words):
         ("n = " + "[" * 100_000, "nested too deeply"),
         ('{"n": ' + "[" * 100_000, "nested too deeply"),
         ("a" + ".a" * 50_000 + " = 1", "nested too deeply"),
-        ("", "design"),
+        ("", "It is empty"),
+        ("power\u00a0= 0.9", "no-break space"),
+        ("// a trial\n{}", "no comments"),
         ('{"\\ud800\\n": 1}', "\\ud800\\n is 1"),
     ],
-    ids=range(9),
+    ids=lambda text: ascii(text[:20]),
 )
 def test_text_that_is_no_study_exits_with_2(tmp_path, text, words):
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")

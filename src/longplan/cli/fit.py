@@ -123,11 +123,13 @@ def command(
         encoding=encoding,
         sheet=sheet,
     )
-    output.write_text(result)
-    if study:
-        result.save_study(study, overwrite=force)
-        print(f"\nWrote {study}. Next: longplan solve {study} --effect EFFECT", file=sys.stderr)
-    output.write_plot(result)
+
+    def save_study() -> None:
+        if study:
+            result.save_study(study, overwrite=force)
+            print(f"\nWrote {study}. Next: longplan solve {study} --effect EFFECT", file=sys.stderr)
+
+    output.write(result, then=save_study)
 
 
 def visit_time(text: str, flag: str = "--visit") -> tuple[str, float]:

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, cast
@@ -42,15 +42,22 @@ class Output:
     def csv_file(self) -> str | None:
         return None if self.csv == "-" else self.csv
 
-    def write(self, result: Result) -> None:
-        """The plot comes last, so that no fault in drawing it loses the result."""
-        self.write_text(result)
-        self.write_plot(result)
+    def write(self, result: Result, then: Callable[[], None] | None = None) -> None:
+        """Write the CSV file, print, call `then`, and plot.
 
-    def write_text(self, result: Result) -> None:
+        In that order, no later fault loses the answer. Nor does a closed pipe lose a file.
+        """
         if self.csv_file is not None:
             rows = cast(_HasRows, result).to_csv()
             write_file(self.csv_file, rows, overwrite=self.force, field="--csv")
+        try:
+            self._print(result)
+        finally:
+            if then is not None:
+                then()
+            self._write_plot(result)
+
+    def _print(self, result: Result) -> None:
         if self.csv == "-":
             sys.stdout.write(cast(_HasRows, result).to_csv())
         elif self.as_json:
@@ -58,7 +65,7 @@ class Output:
         else:
             print(result)
 
-    def write_plot(self, result: Result) -> None:
+    def _write_plot(self, result: Result) -> None:
         if self.plot is not None:
             from longplan.present.images import save_figure
             from longplan.present.plots import plot

@@ -89,10 +89,12 @@ def command(
             overwrite=force,
             progress=line,
         )
-    output.write_text(result)
-    if is_temporary and checkpoint is not None:
-        checkpoint.unlink(missing_ok=True)
-    output.write_plot(result)
+
+    def remove_checkpoint() -> None:
+        if is_temporary and checkpoint is not None:
+            checkpoint.unlink(missing_ok=True)
+
+    output.write(result, then=remove_checkpoint)
 
 
 def _is_plain_file(path: str | None) -> bool:

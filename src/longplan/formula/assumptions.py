@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from longplan.document import number, percent
-from longplan.formula.phrases import TESTS, counted, listed, model_text, value_text
+from longplan.document import counted, number, percent
+from longplan.formula.phrases import TESTS, listed, model_text, value_text
 from longplan.plan.model import Plan
 from longplan.study.assigned import Armed, Assigned, Custom, Parallel, PrePost, SteppedWedge
 from longplan.study.base import Section
 from longplan.study.cluster import Cluster
+from longplan.study.correlation import Exchangeable
 from longplan.study.model import Study
 from longplan.study.observational import Correlations, Exposure
 from longplan.study.outcome import Outcome
@@ -41,6 +42,8 @@ def assumption_facts(study: Study, plan: Plan | None) -> Iterator[Fact]:
         yield from _assigned(study, design, plan)
     if plan and study.outcome:
         yield from _outcome(study.outcome, plan)
+        if _has_one_slope(study, study.outcome):
+            yield "Subjects' slopes", "all the same within an arm; if they differ, n is too small"
         yield from _cluster(study.cluster) if study.cluster else ()
         yield from _missing(study)
         for analysis, method in zip(study.all_analyses, plan.methods, strict=True):
@@ -56,6 +59,16 @@ def assumption_facts(study: Study, plan: Plan | None) -> Iterator[Fact]:
     yield from _keys(study, {"alpha": "Alpha"} | ({} if study.equivalence else {"sides": "Sides"}))
     if isinstance(design, Armed) and design.arms > 2:
         yield from _keys(study.all_analyses[0], {"multiplicity": "Multiplicity"})
+
+
+def _has_one_slope(study: Study, outcome: Outcome) -> bool:
+    """Say whether slopes are compared under a covariance in which subjects' own do not vary."""
+    if not isinstance(study.design, Parallel) or study.design.estimand != "slope":
+        return False
+    if outcome.random:
+        return not (outcome.random.slope_sd or outcome.random.slope_reliability)
+    is_exchangeable = isinstance(outcome.correlation, float | Exchangeable)
+    return is_exchangeable and study.design.visit_count > 2 and not isinstance(outcome.sd, tuple)
 
 
 def _assigned(study: Study, design: Assigned, plan: Plan) -> Iterator[Fact]:

@@ -11,13 +11,14 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     number,
     percent,
     warning_blocks,
 )
 from longplan.formula import phrases
 from longplan.formula.assumptions import Fact, assumption_facts
-from longplan.formula.phrases import counted, unit_noun, value_text
+from longplan.formula.phrases import unit_noun, value_text
 from longplan.formula.solution import Grid, Solution
 from longplan.plan.compile import compile_plan
 from longplan.plan.links import to_mean

@@ -9,12 +9,13 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     number,
     percent,
     warning_blocks,
 )
 from longplan.formula.describe import test_text
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.result import Result
 from longplan.study.model import Study

@@ -44,10 +44,6 @@ _SUMMARIES = {
 }
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def value_text(value: Any) -> str:
     """Show a value of a study file briefly."""
     if isinstance(value, bool):

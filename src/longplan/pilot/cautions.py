@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from longplan.document import counted
 from longplan.pilot.analysis import Analysis
 from longplan.pilot.diagnostics import OUTLYING, pearson_residuals
-from longplan.tables.table import counted, listing
+from longplan.tables.table import listing
 
 _FEW_SUBJECTS = 30
 _FEW_CLUSTERS = 15

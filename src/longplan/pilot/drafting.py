@@ -7,6 +7,7 @@ import numpy as np
 
 from longplan import limits
 from longplan.arrays import Floats
+from longplan.document import counted
 from longplan.errors import InputError
 from longplan.pilot.analysis import Analysis
 from longplan.pilot.cautions import cautions
@@ -20,7 +21,7 @@ from longplan.pilot.summary import describe_model
 from longplan.pilot.terms import Values
 from longplan.pilot.visits import starts_of
 from longplan.study.model import FORMAT, Study
-from longplan.tables.table import counted, listing
+from longplan.tables.table import listing
 
 _MOST_VALUES = 1000
 _MOST_AVERAGED_ROWS = 100_000

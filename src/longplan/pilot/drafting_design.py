@@ -4,11 +4,11 @@ import numpy as np
 
 from longplan import limits
 from longplan.arrays import Floats, Integers
+from longplan.document import counted
 from longplan.errors import InputError
 from longplan.pilot.draft import Draft, rounded
 from longplan.pilot.moments import paired_correlations
 from longplan.pilot.observations import Observations
-from longplan.tables.table import counted
 
 _MOST_HISTORIES = 5000
 _MOST_CELLS = 20_000_000

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from longplan.arrays import Flags, Floats, Integers
+from longplan.document import counted
 from longplan.errors import InputError
 from longplan.pilot.coding import Coded
 from longplan.pilot.request import DataRequest
 from longplan.pilot.terms import Design, Formula, Values, Variable, build_design
 from longplan.pilot.visits import Attendance, Schedule, assign_visits, count_attendance, starts_of
-from longplan.tables.table import Codes, counted, listing
+from longplan.tables.table import Codes, listing
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

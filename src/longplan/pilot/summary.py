@@ -9,13 +9,13 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     number,
     warning_blocks,
 )
 from longplan.pilot.analysis import Analysis
 from longplan.pilot.intervals import Parameters, spreads
 from longplan.pilot.moments import paired_correlations
-from longplan.tables.table import counted
 
 _MOST_VISITS_SHOWN = 25
 _TESTS = {

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from longplan.arrays import Floats
-from longplan.document import number
+from longplan.document import counted, number
 from longplan.errors import InputError
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.plan.clusters import whole_sizes
 from longplan.plan.compile import compile_plan
 from longplan.plan.correlations import compile_correlations

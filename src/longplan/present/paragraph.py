@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from longplan.document import percent
-from longplan.formula.phrases import CORRELATIONS, counted, unit_noun
+from longplan.document import counted, percent
+from longplan.formula.phrases import CORRELATIONS, unit_noun
 from longplan.formula.solution import Solution
 from longplan.plan.compile import compile_plan
 from longplan.plan.links import to_mean

@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longplan.document import number, percent
-from longplan.formula.phrases import counted, unit_noun
+from longplan.document import counted, number, percent
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.present import style
 from longplan.present.curves import Against, Curve, power_curve

@@ -6,9 +6,17 @@ from dataclasses import replace
 from itertools import count, takewhile
 from typing import TYPE_CHECKING
 
-from longplan.document import Block, Bullets, Facts, Heading, Paragraph, Table, warning_blocks
+from longplan.document import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    counted,
+    warning_blocks,
+)
 from longplan.formula.describe import answer, assumptions, solution_blocks
-from longplan.formula.phrases import counted
 from longplan.formula.solution import Solution
 from longplan.present.curves import curves_of
 from longplan.present.pages import Code, Numbered, Pages, Part, Picture, Quote

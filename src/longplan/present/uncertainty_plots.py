@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from longplan.document import percent
-from longplan.formula.phrases import counted, unit_noun
+from longplan.document import counted, percent
+from longplan.formula.phrases import unit_noun
 from longplan.present import style
 from longplan.present.bars import quantity_of, rows_figure, write_bars
 from longplan.present.curves import axis_label

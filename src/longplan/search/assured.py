@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 
 from longplan.arrays import Floats
-from longplan.document import Block, Facts, Heading, Paragraph, Table, percent, warning_blocks
+from longplan.document import (
+    Block,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    counted,
+    percent,
+    warning_blocks,
+)
 from longplan.formula.describe import test_text
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.result import Result
 from longplan.search.wording import as_csv, counts_text, target_text, titled

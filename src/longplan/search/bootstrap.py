@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from longplan.arrays import Integers
+from longplan.document import counted
 from longplan.errors import InputError
-from longplan.formula.phrases import counted, listed
+from longplan.formula.phrases import listed
 from longplan.pilot.analysis import Analysis
 from longplan.pilot.draft import Draft, rounded
 from longplan.pilot.drafting import fitted_means, planned_times

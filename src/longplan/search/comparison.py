@@ -4,8 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from longplan.document import Block, Heading, Paragraph, Table, number, percent, warning_blocks
-from longplan.formula.phrases import counted, unit_noun
+from longplan.document import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    counted,
+    number,
+    percent,
+    warning_blocks,
+)
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.result import Result
 from longplan.search.wording import as_csv, counts_text, money, target_text

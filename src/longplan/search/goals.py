@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from longplan import limits
-from longplan.document import percent
+from longplan.document import counted, percent
 from longplan.errors import InputError
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
 from longplan.search.footing import needed_counts, solves_size, states_all

@@ -12,11 +12,12 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     number,
     percent,
     warning_blocks,
 )
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.search.optimum import Optimum
 from longplan.search.options import Option
 from longplan.search.shapes import exposures_of

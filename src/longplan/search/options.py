@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from longplan.formula.phrases import counted, listed
+from longplan.document import counted
+from longplan.formula.phrases import listed
 from longplan.search.footing import checked_problem, weakest_at
 from longplan.search.judge import Judge, Trial
 from longplan.search.retiming import own_times, tidy

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import special
 
 from longplan.arrays import Floats
-from longplan.document import number
+from longplan.document import counted, number
 from longplan.errors import InputError
-from longplan.formula.phrases import counted
 from longplan.search.inputs import Input, input_of
 from longplan.study import uncertainty as kinds
 from longplan.study.model import Study

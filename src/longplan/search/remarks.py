@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from longplan.document import number
-from longplan.formula.phrases import counted
+from longplan.document import counted, number
 from longplan.search.judge import Judge, Trial
 from longplan.search.retiming import is_tied_to_visits, own_times
 from longplan.search.space import Space

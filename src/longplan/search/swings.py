@@ -9,10 +9,11 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     percent,
     warning_blocks,
 )
-from longplan.formula.phrases import counted, unit_noun
+from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.result import Result
 from longplan.search.wording import as_csv, input_text, n_text, target_text, titled

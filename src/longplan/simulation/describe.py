@@ -10,13 +10,14 @@ from longplan.document import (
     Heading,
     Paragraph,
     Table,
+    counted,
     number,
     percent,
     warning_blocks,
 )
 from longplan.formula.assumptions import Fact
 from longplan.formula.describe import assumptions, headline
-from longplan.formula.phrases import counted, hypothesis_text, unit_noun, value_text
+from longplan.formula.phrases import hypothesis_text, unit_noun, value_text
 from longplan.simulation.verdicts import confidence_level
 
 if TYPE_CHECKING:

@@ -39,6 +39,8 @@ def stream_tree(stream: BinaryIO, name: str) -> dict[str, Any]:
         fix = f"It is over the limit of {limits.FILE_BYTES >> 20} MiB. Is it a study file?"
         raise InputError("study file", name, fix)
     text = decode(content, name)
+    if not text.strip():
+        raise InputError("study file", name, "It is empty. Start one with `longplan new`.")
     try:
         if text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
@@ -78,6 +80,8 @@ def _syntax_fix(error: ValueError, text: str) -> str:
     lines = text.split("\n")
     line = lines[min(int(place[1]), len(lines)) - 1].strip()[:80] if place else ""
     hints = (
+        (r"[\u00a0\u2007\u202f]", "Replace its no-break space with a plain one."),
+        (r"^//", "JSON has no comments, and those of TOML start with #."),
         (r"\d\s*%", "Write shares without a percent sign: 0.15 for 15%."),
         (r"[“”‘’]", 'Use straight quotes: "text".'),
         (r"=\s*-?\d+,\d+\s*(#|$)", "Use a decimal point: 0.5."),

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from longplan.arrays import Flags
+from longplan.document import counted
 from longplan.tables.builder import ColumnBuilder
 from longplan.tables.cells import Cell, fold, infer_decimal, is_error, parse, show, tidy
 from longplan.tables.limits import MOST_TEXTS, UnreadableError, check_size
-from longplan.tables.table import Table, counted, listing
+from longplan.tables.table import Table, listing
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its raw values
 
