@@ -60,10 +60,10 @@ CASES = [
 ]
 
 
-def measure(command, path):
+def measure(command, path, *flags):
     """Return the exit code, the CPU seconds and the peak MiB of one whole process."""
     process = subprocess.Popen(
-        [sys.executable, "-m", "longplan", command, path, "--csv", "-"],
+        [sys.executable, "-m", "longplan", command, path, "--csv", "-", *flags],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
@@ -83,7 +83,7 @@ def main():
             if isinstance(content, int):
                 os.truncate(path, content)
             if command == "simulate":
-                measure(command, path)  # compiles
+                measure(command, path, "--sims", "1")  # compiles
             code, seconds, memory = measure(command, path)
             ending = {0: "answer", 2: "refusal"}.get(code, f"FAILED ({code})")
             print(f"| {name} | `{command}` | {ending} | {seconds:.1f} | {memory:.0f} |", flush=True)

@@ -152,10 +152,12 @@ def subject_path() -> Iterator[Row]:
 
 
 def two_threads() -> Iterator[Row]:
+    """Take the median of eleven pairs of runs, since wall time is noisy on a shared machine."""
     for name in ("intercept-lrt", "mmrm"):
         sims = sims_lasting(STUDIES[name], 1)
         tasks = [simulating(STUDIES[name], sims, threads) for threads in (1, 2)]
-        times = fastest(*tasks, clock=time.perf_counter)
+        pairs = [[seconds(task, time.perf_counter) for task in tasks] for _ in range(11)]
+        times = sorted(pairs, key=lambda pair: pair[0] / pair[1])[5]
         yield Row(f"`{name}`, one thread over two", *times, 1.7, at_least=True)
 
 

@@ -50,6 +50,11 @@ def _reasons(problem: Problem, counts: Integers, effect: float, weakest: Weakest
         )
     if method.model == "gee":
         yield from _about_gee(plan, units, size)
+    if method.summary and plan.clusters and _size_variance(plan, plan.clusters) > 0.03:
+        yield (
+            "Missing visits leave these small clusters with unequal numbers of subjects. The "
+            "formula gives each its expected share, and can overstate the power."
+        )
     if plan.clusters and _share_of_empty_clusters(plan.clusters) > 0.05:
         yield (
             "With this cluster.cv the formula counts many clusters as less than one subject, and "
@@ -69,13 +74,16 @@ def _enough_for_z(plan: Plan) -> int:
 
 def _about_estimated_covariance(weakest: Weakest) -> Iterator[str]:
     sampling, hypothesis = weakest.sampling, weakest.hypothesis
-    if sampling.df < (10 if sampling.rows == 1 else 30):
+    if sampling.df < (10 if sampling.rows == 1 else 60):
         yield "With so few degrees of freedom, the formula is only approximate."
     elif sampling.inflation > 1.1:
         yield "The covariance is poorly estimated at this n, so the formula is only approximate."
     if sampling.neglected > 0.02 + max(sampling.boundary_bias, 0) / 3:
         null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
-        level = power_of(as_run(replace(sampling, mean=null)), hypothesis)
+        under_null = as_run(
+            replace(sampling, mean=null), sampling.neglected, sampling.boundary_bias
+        )
+        level = power_of(under_null, hypothesis)
         if level > 1.1 * hypothesis.alpha:
             yield (
                 "The covariance is poorly estimated at this n, so Satterthwaite's test has a type "
@@ -105,6 +113,12 @@ def _fewest_exposed(exposure: RandomExposure, units: int) -> float:
     visits, mean = len(exposure.prevalence), exposure.prevalence.sum()
     variance, rarer = exposure.second_moments.sum() - mean**2, min(mean, visits - mean)
     return float(units * rarer**2 / max(variance + rarer**2, 1e-300))
+
+
+def _size_variance(plan: Plan, clusters: Clusters) -> float:
+    """Return the squared CV, (1 - u) / (m u), of how many of m subjects come to a visit."""
+    seen = chance_seen(plan).min()
+    return float((1 - seen) / (clusters.mean_size.min() * seen))
 
 
 def _share_of_empty_clusters(clusters: Clusters) -> float:

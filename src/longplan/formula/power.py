@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,8 @@ from longplan.formula import distributions
 from longplan.formula.roots import find_root
 from longplan.plan.hypothesis import Hypothesis
 from longplan.plan.model import Method
+
+Numbers = TypeVar("Numbers", float, Floats)
 
 FEWEST_DF = 0.2  # with fewer, a test cannot be run
 _MOST_NEGLECTED = 0.15  # beyond it, a second-order term is no guide
@@ -68,7 +70,8 @@ def power_of(sampling: Sampling, hypothesis: Hypothesis) -> float:
     if sampling.df < FEWEST_DF:
         return 0.0
     if sampling.neglected > 1e-12:
-        sampling = _allowing_for_neglect(sampling, hypothesis)
+        terms = sampling.neglected, sampling.boundary_bias
+        sampling = as_run(sampling, *credited(hypothesis, sampling.mean, sampling.variance, *terms))
     sd = math.sqrt(sampling.variance * sampling.inflation)
     if sampling.adjusted_for and sampling.df < 1e7:
         places, weights = distributions.unit_rule(1)
@@ -83,34 +86,38 @@ def power_of(sampling: Sampling, hypothesis: Hypothesis) -> float:
     return min(max(power, 0.0), 1.0)
 
 
-def as_run(sampling: Sampling) -> Sampling:
-    """Return the test to second order, with its covariance estimated and kept within bounds.
+def as_run(sampling: Sampling, neglected: float, bias: float) -> Sampling:
+    """Return the test with its covariance estimated, for that L and B: see `second_order`."""
+    inflation, se_ratio = second_order(neglected, bias)
+    return replace(
+        sampling,
+        inflation=sampling.inflation * inflation,
+        se_ratio=sampling.se_ratio * se_ratio,
+        neglected=0.0,
+    )
+
+
+def second_order(neglected: Numbers, bias: Numbers) -> tuple[Numbers, Numbers]:
+    """Return the inflation and the se_ratio, of the same shape as the arguments.
 
     With L neglected and a boundary bias B, the estimate's variance is 1 + L times that for a
     known covariance, while its estimated variance averages 1 - L + B times that.
     """
-    neglected = sampling.neglected
-    believed = max(1 - neglected + sampling.boundary_bias, 0.25)
-    return replace(
-        sampling,
-        inflation=sampling.inflation + neglected,
-        se_ratio=sampling.se_ratio * math.sqrt(believed / (1 + neglected)),
-        neglected=0.0,
-        boundary_bias=0.0,
-    )
+    return 1 + neglected, np.sqrt(np.maximum(1 - neglected + bias, 0.25) / (1 + neglected))
 
 
-def _allowing_for_neglect(sampling: Sampling, hypothesis: Hypothesis) -> Sampling:
-    """Return `as_run`, within limits that keep the power at alpha under the null and rising in n.
+def credited(
+    hypothesis: Hypothesis, mean: Numbers, variance: Numbers, neglected: Numbers, bias: Numbers
+) -> tuple[Numbers, Numbers]:
+    """Limit L and B, so that the power is alpha under the null and rises with n.
 
     L fades out within two standard errors of the null. B counts only as far as it offsets L, so
     that balanced designs keep their textbook power.
     """
-    nulls = hypothesis.equivalence or (hypothesis.margin,)
-    distance = min(abs(sampling.mean - null) for null in nulls) / math.sqrt(sampling.variance)
-    neglected = min(sampling.neglected, _MOST_NEGLECTED) * min(distance / 2, 1) ** 2
-    offset = min(max(sampling.boundary_bias, 0), 2 * neglected)
-    return as_run(replace(sampling, neglected=neglected, boundary_bias=offset))
+    low, high = hypothesis.equivalence or (hypothesis.margin,) * 2
+    squared_distance = np.minimum((mean - low) ** 2, (mean - high) ** 2) / variance
+    limited = np.clip(neglected, 0, _MOST_NEGLECTED) * np.minimum(squared_distance / 4, 1)
+    return limited, np.minimum(np.maximum(bias, 0), 2 * limited)
 
 
 def _power(sampling: Sampling, sd: float, hypothesis: Hypothesis) -> float:

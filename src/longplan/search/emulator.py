@@ -7,7 +7,15 @@ from scipy.interpolate import RBFInterpolator
 
 from longplan.arrays import Floats, Integers
 from longplan.errors import InputError
-from longplan.formula.power import Comparisons, Sampling, is_two_sided, per_comparison, power_of
+from longplan.formula.power import (
+    Comparisons,
+    Sampling,
+    credited,
+    is_two_sided,
+    per_comparison,
+    power_of,
+    second_order,
+)
 from longplan.formula.problem import Problem
 from longplan.plan.model import Plan
 from longplan.search.clock import Clock
@@ -97,6 +105,8 @@ class Emulator:
                     sampling.mean - (problem.study.effect or 0.0),
                     np.log(sampling.variance * sampling.inflation),
                     np.log(np.clip(sampling.df, 0.1, 1e12)),
+                    sampling.neglected,
+                    sampling.boundary_bias,
                 )
                 for problem, _, sampling in each
             ]
@@ -109,8 +119,12 @@ class Emulator:
         problem, found, like = each[0]
         multiplicity = problem.study.all_analyses[0].multiplicity
         hypothesis = per_comparison(problem.hypothesis, found, multiplicity)
-        means, (variances, dfs) = self._effects[self.possible] + table[:, 0], np.exp(table.T[1:])
-        above, below = tabled_powers(like, hypothesis, means, variances, dfs)
+        means, (variances, dfs) = self._effects[self.possible] + table[:, 0], np.exp(table.T[1:3])
+        terms = credited(hypothesis, means, variances, table[:, 3], table[:, 4])
+        inflations, se_ratios = second_order(*terms)
+        above, below = tabled_powers(
+            replace(like, neglected=0.0), hypothesis, means, variances * inflations, dfs, se_ratios
+        )
         return (above + below).clip(0, 1), below
 
     def _exact(self, draw: int, counts: Floats) -> tuple[float, float]:

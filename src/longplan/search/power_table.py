@@ -17,19 +17,28 @@ _FEWEST_VARYING_DF = 3
 
 
 def tabled_powers(
-    like: Sampling, hypothesis: Hypothesis, means: Floats, variances: Floats, dfs: Floats
+    like: Sampling,
+    hypothesis: Hypothesis,
+    means: Floats,
+    variances: Floats,
+    dfs: Floats,
+    se_ratios: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Return the chances (N,) of rejecting above and below the null; others are in the first.
 
-    The studies differ from `like` only in their means, variances and df, each (N,).
+    The studies differ from `like` only in their means, variances and df, each (N,), and in
+    `se_ratios` near 1. Raising the critical value c by a ratio r is taken as lowering the shift
+    by c (r - 1), which is exact for a z test.
     """
-    sds = np.sqrt(variances)
+    sds, se_ratios = np.sqrt(variances), np.broadcast_to(se_ratios, means.shape)
     if like.rows > 1:
-        return _tail(like, hypothesis, np.abs(means) / sds, dfs), np.zeros(len(means))
+        lowered = math.sqrt(special.chdtri(like.rows, hypothesis.alpha)) * (se_ratios - 1)
+        return _tail(like, hypothesis, np.abs(means) / sds - lowered, dfs), np.zeros(len(means))
     one = Hypothesis(alpha=tail_level(hypothesis), direction="greater", margin=0, equivalence=None)
     low, high = hypothesis.equivalence or (hypothesis.margin,) * 2
     shifts = np.array([means - low, high - means]) / sds
-    above, below = _tail(like, one, shifts.ravel(), np.tile(dfs, 2)).reshape(2, -1)
+    lowered = -special.stdtrit(dfs.clip(1, LARGE_DF), one.alpha) * (se_ratios - 1)
+    above, below = _tail(like, one, (shifts - lowered).ravel(), np.tile(dfs, 2)).reshape(2, -1)
     if hypothesis.equivalence:
         # Both tests reject with chance above + below - 1, plus the chance that neither does.
         powers = (above + below - 1).clip(0)
@@ -39,7 +48,8 @@ def tabled_powers(
             neither = special.gammaincc(usable / 2, usable / 2 * limits**2)
             unsure = np.minimum.reduce([neither, 1 - above, 1 - below, above, below]) > 1e-5
             for draw in np.flatnonzero(unsure):
-                own = _with(like, means[draw], variances[draw], dfs[draw])
+                scaled = replace(like, se_ratio=like.se_ratio * se_ratios[draw])
+                own = _with(scaled, means[draw], variances[draw], dfs[draw])
                 powers[draw] = power_of(own, hypothesis)
         return powers, np.zeros(len(means))
     if is_two_sided(hypothesis):
