@@ -154,7 +154,7 @@ def subject_path() -> Iterator[Row]:
 def two_threads() -> Iterator[Row]:
     """Take the median of eleven pairs of runs, since wall time is noisy on a shared machine."""
     for name in ("intercept-lrt", "mmrm"):
-        sims = sims_lasting(STUDIES[name], 1)
+        sims = sims_lasting(STUDIES[name], 3)
         tasks = [simulating(STUDIES[name], sims, threads) for threads in (1, 2)]
         pairs = [[seconds(task, time.perf_counter) for task in tasks] for _ in range(11)]
         times = sorted(pairs, key=lambda pair: pair[0] / pair[1])[5]
