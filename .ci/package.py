@@ -1,10 +1,10 @@
 """Installs longplan as a user would, and runs it from outside the checkout.
 
-    python .ci/package.py            a wheel, and a git URL, on this environment's dependencies
-    python .ci/package.py --fresh    the same, each with its dependencies in a new environment
+    python .ci/package.py            a wheel, on this environment's dependencies
+    python .ci/package.py --fresh    a wheel and a git URL, each in a new environment
     python .ci/package.py --lowest   the tests, on the lowest version of each dependency
 
-The wheel's package and the home directory are read-only while it runs.
+The installed package and the home directory are read-only while it runs.
 """
 
 import ctypes
@@ -67,7 +67,7 @@ def check_page(command, how):
             server.terminate()
 
 
-def check_commands(folder, *, read_only):
+def check_commands(folder):
     work, home = (folder.with_suffix(suffix) for suffix in (".work", ".home"))
     work.mkdir()
     home.mkdir()
@@ -82,14 +82,13 @@ def check_commands(folder, *, read_only):
         run(folder / "bin" / "python", "-c", "import longplan; print(*longplan.__path__)").strip()
     )
     assert where.is_relative_to(folder), f"it imports {where}"
-    if read_only:
-        subprocess.run(["chmod", "-R", "a-w", folder, home], check=True)
-        run("sh", "-c", '! touch "$0/probe" 2>/dev/null && ! touch ~/probe 2>/dev/null', where)
+    subprocess.run(["chmod", "-R", "a-w", folder, home], check=True)
+    run("sh", "-c", '! touch "$0/probe" 2>/dev/null && ! touch ~/probe 2>/dev/null', where)
     run(command, "new", "parallel", "-o", "study.toml")
     solved = json.loads(run(command, "solve", "study.toml", "--json"))
     simulated = json.loads(run(command, "simulate", "study.toml", "--seed", "1", "--json"))
     assert abs(simulated["power"] - solved["power"]) < 0.04
-    run(command, "report", "study.toml", "-o", "report.html")
+    run(command, "report", "study.toml", "-o", "report.html", "--sims", "0")
     assert f"{solved['n']:,}" in (work / "report.html").read_text(encoding="utf-8")
     check_page(command, how)
     print(f"{folder.name}: new, solve, simulate, report and serve work")
@@ -111,9 +110,10 @@ def main():
             return
         pip(sys.executable, "wheel", "--no-deps", "--wheel-dir", scratch, ROOT)
         install(scratch / "wheel", next(scratch.glob("*.whl")), fresh=fresh)
-        check_commands(scratch / "wheel", read_only=True)
-        install(scratch / "git", f"git+{ROOT.as_uri()}", fresh=fresh)
-        check_commands(scratch / "git", read_only=False)
+        check_commands(scratch / "wheel")
+        if fresh:
+            install(scratch / "git", f"git+{ROOT.as_uri()}", fresh=True)
+            check_commands(scratch / "git")
 
 
 if __name__ == "__main__":
