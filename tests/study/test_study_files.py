@@ -68,6 +68,7 @@ def test_a_schedule_file_is_found_beside_its_study(tmp_path):
         ({"effect": 1e-9}, "effect", "No n up to"),
         ({"equivalence": [-1, 1]}, "effect", "within the limits"),
         ({"analysis.working": "ar1"}, "analysis.working", 'model = "gee"'),
+        ({"cluster": {"size": 10**9, "icc": 0.1, "effect_sd": 1e9}}, "study", "Check the units"),
         ({"format": 2}, "format", "reads format 1"),
         ({"vary": {"outcome.sd": [1, -1]}}, "outcome.sd", "above 0"),
     ],

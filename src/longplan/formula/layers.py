@@ -18,9 +18,11 @@ from typing import Protocol
 import numpy as np
 
 from longplan.arrays import Floats
+from longplan.errors import InputError
 from longplan.plan.missing import Patterns
 
 _CHUNK_CELLS = 2_000_000
+_MOST_INFLATED = 1e12  # beyond it, the I in I + P C keeps under four digits
 
 
 class Layer(Protocol):
@@ -104,6 +106,12 @@ class Shared:
         self._member, self._weights, self._members = member, weights, weights * sizes
         summed = sizes[:, None, None, None] * member.forms
         self._inflated = np.eye(stack.shape[1]) + summed[:, :1] @ stack[0]
+        if np.abs(self._inflated).max() > _MOST_INFLATED:
+            fix = (
+                "What its members share is too large beside their own variance to compute with. "
+                "Check the units of the SDs, and the size."
+            )
+            raise InputError("study", "dominated by its clusters or strata", fix)
         self._shrink = np.linalg.inv(self._inflated)  # M (Z, 1, T, T)
         self._posterior = stack[0] @ self._shrink  # K
         self._precision = self._shrink @ summed[:, :1]  # M P
