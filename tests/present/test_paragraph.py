@@ -6,7 +6,8 @@ import pytest
 from present_cases import STUDIES
 
 import longplan
-from longplan.present.paragraph import plan_or_none, sample_size_paragraph
+from longplan.plan.compile import plan_or_none
+from longplan.present.paragraph import sample_size_paragraph
 from longplan.present.prose import series
 from longplan.present.r_code.script import r_script
 from longplan.present.references import references

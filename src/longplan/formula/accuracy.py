@@ -79,7 +79,7 @@ def _about_estimated_covariance(weakest: Weakest) -> Iterator[str]:
     elif sampling.inflation > 1.1:
         yield "The covariance is poorly estimated at this n, so the formula is only approximate."
     if sampling.neglected > 0.02 + max(sampling.boundary_bias, 0) / 3:
-        null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
+        null = hypothesis.nulls[0]
         under_null = as_run(
             replace(sampling, mean=null), sampling.neglected, sampling.boundary_bias
         )

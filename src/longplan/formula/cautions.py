@@ -79,7 +79,7 @@ def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[str]:
     if abs(ratio - 1) < 0.01:
         return
     specified = replace(sampling, se_ratio=ratio)
-    null = hypothesis.equivalence[0] if hypothesis.equivalence else hypothesis.margin
+    null = hypothesis.nulls[0]
     level = power_of(replace(specified, mean=null), hypothesis)
     cause, remedy = {
         "mixed": (

@@ -20,7 +20,7 @@ from longplan.formula import phrases
 from longplan.formula.assumptions import Fact, assumption_facts
 from longplan.formula.phrases import unit_noun, value_text
 from longplan.formula.solution import Grid, Solution
-from longplan.plan.compile import compile_plan
+from longplan.plan.compile import plan_or_none
 from longplan.plan.links import to_mean
 from longplan.plan.model import Plan
 from longplan.study.assigned import Parallel, Sequenced
@@ -31,15 +31,8 @@ _MOST_ROWS = 200
 _MOST_ARMS = 8
 
 
-def _plan(study: Study) -> Plan | None:
-    if isinstance(study.design, Correlations):
-        return None
-    unsized = study.cluster and study.cluster.size == "solve"
-    return compile_plan(study.changed({"cluster.size": 1}) if unsized else study)
-
-
 def assumptions(study: Study) -> list[Block]:
-    return [Heading("Assumptions"), Facts(list(assumption_facts(study, _plan(study))))]
+    return [Heading("Assumptions"), Facts(list(assumption_facts(study, plan_or_none(study))))]
 
 
 def answer(solution: Solution) -> str:
@@ -55,7 +48,9 @@ def answer(solution: Solution) -> str:
 
 def headline(solution: Solution) -> list[Block]:
     title: list[Block] = [Paragraph(solution.study.title)] if solution.study.title else []
-    return [*title, Heading(answer(solution)), Facts([*_sizes(solution), *_outcome(solution)])]
+    plan = plan_or_none(solution.study)
+    facts = [*_sizes(solution, plan), *_outcome(solution, plan)]
+    return [*title, Heading(answer(solution)), Facts(facts)]
 
 
 def solution_blocks(solution: Solution) -> list[Block]:
@@ -64,8 +59,8 @@ def solution_blocks(solution: Solution) -> list[Block]:
     return [*headline(solution), *extra, *assumptions(solution.study), *warnings]
 
 
-def _sizes(solution: Solution) -> Iterator[Fact]:
-    study, counts, plan = solution.study, solution.n_per_arm, _plan(solution.study)
+def _sizes(solution: Solution, plan: Plan | None) -> Iterator[Fact]:
+    study, counts = solution.study, solution.n_per_arm
     group = "sequence" if isinstance(study.design, Sequenced) else "arm"
     if len(counts) > 2 and len(set(counts)) == 1 and unit_noun(study, 0) == unit_noun(study):
         yield f"n per {group}", f"{counted(counts[0], unit_noun(study))} in each of {len(counts)}"
@@ -90,27 +85,26 @@ def _sizes(solution: Solution) -> Iterator[Fact]:
         )
 
 
-def _outcome(solution: Solution) -> Iterator[Fact]:
+def _outcome(solution: Solution, plan: Plan | None) -> Iterator[Fact]:
     study, effect = solution.study, solution.effect
     target = f" (target {100 * study.power:g}%)" if study.power else ""
-    several = solution.hypothesis.alpha != study.alpha or getattr(study.design, "arms", 2) > 2
+    several = getattr(study.design, "arms", 2) > 2
     yield "Power", percent(solution.power) + target + ", for the weakest comparison" * several
     if effect is not None:
         outcome = study.outcome
         is_log = outcome and outcome.family != "normal" and outcome.link != "identity"
         ratio = f"; a ratio of {number(math.exp(min(effect, 700)))}" if is_log else ""
         yield "Effect", f"{number(effect)}: {phrases.effect_meaning(study)}{ratio}"
-        yield from _treated_mean(study, effect)
+        yield from _treated_mean(plan, effect)
     if solution.variance is not None:
         is_fisher = isinstance(study.design, Correlations) and study.design.scale == "fisher"
         yield "Standard error", number(solution.variance**0.5) + " on Fisher's scale" * is_fisher
     yield "Test", test_text(solution)
 
 
-def _treated_mean(study: Study, effect: float) -> Iterator[Fact]:
+def _treated_mean(plan: Plan | None, effect: float) -> Iterator[Fact]:
     """Show what an effect on the link scale amounts to, so that a ratio typed for it stands out."""
-    plan = _plan(study) if study.outcome and study.outcome.family != "normal" else None
-    if plan is None or plan.random_exposure:
+    if plan is None or plan.family == "normal" or plan.random_exposure:
         return
     sequence, visit = np.unravel_index(np.abs(plan.exposure).argmax(), plan.exposure.shape)
     shifts = np.array([effect * plan.exposure[sequence, visit], 0])
@@ -176,7 +170,7 @@ def grid_blocks(grid: Grid) -> list[Block]:
     blocks += [Heading(f"Solved for {solved}; n counts {unit_noun(study)}s"), Table(header, rows)]
     if len(grid.rows) > _MOST_ROWS:
         blocks.append(Paragraph(f"These are {_MOST_ROWS} of {len(grid.rows):,} rows. Use --csv."))
-    facts = list(assumption_facts(first.study, _plan(first.study)))
+    facts = list(assumption_facts(first.study, plan_or_none(first.study)))
     if first.effect is not None:
         facts.insert(0, ("Effect", phrases.effect_meaning(first.study)))
     facts.append(("Hypothesis", phrases.hypothesis_text(first.hypothesis, first.study.alpha)))

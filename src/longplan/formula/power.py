@@ -114,7 +114,7 @@ def credited(
     L fades out within two standard errors of the null. B counts only as far as it offsets L, so
     that balanced designs keep their textbook power.
     """
-    low, high = hypothesis.equivalence or (hypothesis.margin,) * 2
+    low, high = hypothesis.nulls
     squared_distance = np.minimum((mean - low) ** 2, (mean - high) ** 2) / variance
     limited = np.clip(neglected, 0, _MOST_NEGLECTED) * np.minimum(squared_distance / 4, 1)
     return limited, np.minimum(np.maximum(bias, 0), 2 * limited)

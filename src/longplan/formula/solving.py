@@ -12,7 +12,7 @@ from longplan.formula.power import FEWEST_DF, power_of
 from longplan.formula.problem import Problem, Weakest, engine_for
 from longplan.formula.scenario import Scenario
 from longplan.formula.solution import Solution, Unknown
-from longplan.plan.counts import stated_counts
+from longplan.plan.counts import solves_size, stated_counts
 from longplan.plan.model import Method, Plan
 from longplan.study.model import Study
 from longplan.study.observational import Correlations
@@ -27,7 +27,7 @@ def unknown_of(study: Study) -> Unknown:
         keys.remove("effect")
     absent = [key for key in keys if getattr(study, key) is None]
     names = f"{', '.join(keys[:-1])} and {keys[-1]}"
-    if study.cluster and study.cluster.size == "solve":
+    if solves_size(study):
         if absent:
             raise InputError(
                 absent[0], None, f"To solve for the cluster size, give all of {names}."

@@ -7,6 +7,7 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.plan.clusters import stated_clusters
 from longplan.plan.combinations import check_combinations, is_conditional
+from longplan.plan.counts import solves_size
 from longplan.plan.covariance import per_visit, true_covariances
 from longplan.plan.exposure import exposure_schedule
 from longplan.plan.links import to_link
@@ -17,7 +18,7 @@ from longplan.plan.rank import estimable_columns
 from longplan.plan.schedule import Schedule, assigned_schedule
 from longplan.study.assigned import Assigned
 from longplan.study.model import Study
-from longplan.study.observational import Exposure
+from longplan.study.observational import Correlations, Exposure
 from longplan.study.outcome import Outcome
 
 _LINKS: dict[Family, Link] = {"normal": "identity", "binary": "logit", "count": "log"}
@@ -66,6 +67,16 @@ def compile_plan(study: Study) -> Plan:
             for analysis, path in zip(study.all_analyses, paths, strict=True)
         ),
     )
+
+
+def plan_of(study: Study) -> Plan:
+    """Compile a study to describe or draw it. Its cluster size may still be unknown."""
+    return compile_plan(study.changed({"cluster.size": 1}) if solves_size(study) else study)
+
+
+def plan_or_none(study: Study) -> Plan | None:
+    """As `plan_of`, but None for a study of correlations."""
+    return None if isinstance(study.design, Correlations) else plan_of(study)
 
 
 def _full_rank(schedule: Schedule, kind: str) -> Schedule:

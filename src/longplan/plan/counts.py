@@ -17,6 +17,10 @@ def split(total: int, shares: Floats) -> Integers:
     return counts
 
 
+def solves_size(study: Study) -> bool:
+    return study.cluster is not None and study.cluster.size == "solve"
+
+
 def fixed_counts(study: Study) -> Floats | None:
     """Return the size of each fixed arm and 0 for the others, or None if none is fixed."""
     design = study.design

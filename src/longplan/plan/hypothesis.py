@@ -16,6 +16,11 @@ class Hypothesis:
     margin: float
     equivalence: tuple[float, float] | None
 
+    @property
+    def nulls(self) -> tuple[float, float]:
+        """The lower and the upper effect under the null. Without equivalence they are one."""
+        return self.equivalence or (self.margin, self.margin)
+
 
 def stated_hypothesis(study: Study, pointing: float, *, joint: bool) -> Hypothesis:
     """Return the study's test. One side defaults to the sign of `pointing`."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from longplan.errors import InputError
 from longplan.plan.combinations import is_conditional, refuse_written
-from longplan.plan.model import ClusterTerm, Method, Model, Structure, SubjectKind, Summary, Test
+from longplan.plan.model import ClusterTerm, Method, Structure, SubjectKind, Summary
 from longplan.plan.schedule import Schedule, estimand_weights
-from longplan.study.analysis import Analysis
+from longplan.study.analysis import Analysis, Model, Test
 from longplan.study.assigned import Armed, Parallel, PrePost, Sequenced
 from longplan.study.model import Study
 from longplan.study.observational import Exposure

@@ -16,13 +16,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from longplan.arrays import Flags, Floats, Integers
+from longplan.study.analysis import Correction, Model, Test, Working
 
 Family = Literal["normal", "binary", "count"]
 Link = Literal["identity", "logit", "log"]
-Model = Literal["mixed", "gee", "post", "change", "ancova"]
-Test = Literal["z", "t", "satterthwaite", "kenward-roger", "lrt", "bootstrap"]
-Working = Literal["independence", "exchangeable", "ar1", "unstructured"]
-Correction = Literal["kauermann-carroll", "mancl-derouen", "none"]
 SubjectKind = Literal[
     "random",
     "exchangeable",

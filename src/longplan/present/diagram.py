@@ -16,8 +16,9 @@ from longplan.document import counted, number
 from longplan.errors import InputError
 from longplan.formula.phrases import unit_noun
 from longplan.plan.clusters import whole_sizes
-from longplan.plan.compile import compile_plan
+from longplan.plan.compile import plan_of
 from longplan.plan.correlations import compile_correlations
+from longplan.plan.counts import solves_size
 from longplan.plan.histories import history_family
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Plan, RandomExposure
@@ -36,12 +37,6 @@ HATCH: dict[str, Any] = {
 _MOST_LABELLED = 24  # rows with a label each
 _MOST_WRITTEN = 14  # rows or columns whose cells have room for text
 _HISTORIES = 12
-
-
-def plan_of(study: Study) -> Plan:
-    """Compile a study whose cluster size may still be unknown."""
-    unsized = study.cluster and study.cluster.size == "solve"
-    return compile_plan(study.changed({"cluster.size": 1}) if unsized else study)
 
 
 def design_figure(study: Study, counts: Sequence[int] | None = None) -> Figure:
@@ -146,7 +141,7 @@ def label_rows(axes: Axes, study: Study, plan: Plan, counts: Sequence[int] | Non
 
 
 def _subjects_seen(study: Study, plan: Plan, counts: Sequence[int] | None) -> Floats | None:
-    if counts is None or (study.cluster and study.cluster.size == "solve"):
+    if counts is None or solves_size(study):
         return None
     subjects = np.array(counts, dtype=float)
     if plan.clusters and plan.clusters.sizes is not None:

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from longplan.arrays import Floats
 from longplan.errors import InputError
+from longplan.plan.compile import plan_of
 from longplan.plan.correlations import compile_correlations
 from longplan.plan.model import Plan
 from longplan.present import style
-from longplan.present.diagram import plan_of
 from longplan.study.assigned import Sequenced
 from longplan.study.model import Study
 from longplan.study.observational import Correlations

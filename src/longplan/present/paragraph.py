@@ -9,14 +9,13 @@ import numpy as np
 from longplan.document import counted, percent
 from longplan.formula.phrases import CORRELATIONS, unit_noun
 from longplan.formula.solution import Solution
-from longplan.plan.compile import compile_plan
+from longplan.plan.compile import plan_or_none
 from longplan.plan.links import to_mean
 from longplan.plan.model import Method, Plan, Structure
 from longplan.present.paragraph_assumptions import assumption_sentences
 from longplan.present.paragraph_design import design_sentences, visit_noun
 from longplan.present.prose import capital, figure, series, share
 from longplan.study.assigned import Armed, Parallel, PrePost, Sequenced
-from longplan.study.model import Study
 from longplan.study.observational import Correlations
 from longplan.version import __version__
 
@@ -24,10 +23,6 @@ if TYPE_CHECKING:
     from longplan.simulation.results import Simulation
 
 _MOST_NAMED = 6
-
-
-def plan_or_none(study: Study) -> Plan | None:
-    return None if isinstance(study.design, Correlations) else compile_plan(study)
 
 
 def sample_size_paragraph(

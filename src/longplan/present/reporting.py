@@ -14,8 +14,9 @@ from longplan.files import check_target, write_file
 from longplan.formula.api import solve
 from longplan.formula.describe import answer
 from longplan.formula.solution import Grid, Solution
+from longplan.plan.compile import plan_or_none
 from longplan.present.pages import Pages
-from longplan.present.paragraph import plan_or_none, sample_size_paragraph
+from longplan.present.paragraph import sample_size_paragraph
 from longplan.present.r_code.script import r_script
 from longplan.present.references import references
 from longplan.result import Result

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
+from longplan.plan.compile import plan_of
 from longplan.present import diagram, style
 from longplan.present.bars import POWER, quantity_of, rows_figure, write_bars
 from longplan.present.prose import capital, share
@@ -92,7 +93,7 @@ def information_figure(result: "Optimum") -> Figure:
     shares = np.clip(growth / most, 0, 1)
     figure, axes = diagram.cell_grid(shares, np.arange(growth.shape[1], dtype=float), "Period")
     figure.set_figheight(figure.get_figheight() + 0.3)
-    diagram.label_rows(axes, result.study, diagram.plan_of(result.study), None)
+    diagram.label_rows(axes, result.study, plan_of(result.study), None)
     for row, period in np.argwhere(~np.isnan(growth)) if max(growth.shape) <= 14 else ():
         value = growth[row, period]
         text = "∞" if value == math.inf else f"{100 * abs(value):.{int(most < 0.995)}f}%"
@@ -100,7 +101,7 @@ def information_figure(result: "Optimum") -> Figure:
         size = 8.5 if growth.shape[1] <= 8 else 6.5
         axes.text(period + 0.5, row + 0.52, text, ha="center", va="center", color=colour, size=size)
     entries = [diagram.swatch(0, "0%"), diagram.swatch(1, share(most, 3))]
-    kept = diagram.plan_of(result.best).scheduled
+    kept = plan_of(result.best).scheduled
     if kept.shape == growth.shape and (dropped := np.argwhere(~kept & ~np.isnan(growth))).size:
         edge: dict[str, Any] = {"fill": False, "edgecolor": style.COLOURS[1], "linewidth": 1.3}
         for row, period in dropped:

@@ -17,7 +17,7 @@ from longplan.formula.power import is_two_sided
 from longplan.formula.problem import Problem
 from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
-from longplan.plan.counts import fixed_counts
+from longplan.plan.counts import fixed_counts, solves_size
 from longplan.search.arguments import check_share, whole
 from longplan.search.assured import Assurance, AtSize
 from longplan.search.clock import Clock, OutOfTimeError
@@ -29,7 +29,6 @@ from longplan.search.footing import (
     growth,
     refuse_grid,
     rounded_up,
-    solves_size,
     states_all,
     weakest_at,
     working_study,

@@ -20,8 +20,9 @@ from longplan.pilot.fitters import FitError, Rows, estimate
 from longplan.pilot.intervals import Parameters
 from longplan.pilot.observations import Observations
 from longplan.pilot.result import Fit, analysis_of
+from longplan.plan.counts import solves_size
 from longplan.search.clock import Clock, OutOfTimeError
-from longplan.search.footing import checked_problem, solves_size
+from longplan.search.footing import checked_problem
 from longplan.search.priors import overlap
 from longplan.search.retiming import own_times
 from longplan.study.model import Study

@@ -11,7 +11,7 @@ from longplan.errors import InputError
 from longplan.formula.problem import Problem, Weakest
 from longplan.formula.solution import Solution
 from longplan.formula.unknowns import exact_counts
-from longplan.plan.counts import fixed_counts
+from longplan.plan.counts import fixed_counts, solves_size
 from longplan.study.assigned import Assigned
 from longplan.study.model import Study
 
@@ -23,10 +23,6 @@ def refuse_grid(study: Study) -> None:
     if study.vary:
         fix = "This takes one study, not a grid. Remove [vary], or add --set vary= to the command."
         raise InputError("vary", list(study.vary), fix)
-
-
-def solves_size(study: Study) -> bool:
-    return study.cluster is not None and study.cluster.size == "solve"
 
 
 def states_all(study: Study) -> bool:

@@ -10,7 +10,8 @@ from longplan.errors import InputError
 from longplan.formula.phrases import unit_noun
 from longplan.formula.solution import Solution
 from longplan.formula.solving import solve_one
-from longplan.search.footing import needed_counts, solves_size, states_all
+from longplan.plan.counts import solves_size
+from longplan.search.footing import needed_counts, states_all
 from longplan.search.judge import Catalogue, Currency, Goal, Judge, best_of
 from longplan.search.shapes import Shape
 from longplan.search.space import Space

@@ -8,6 +8,7 @@ import numpy as np
 
 from longplan.document import counted
 from longplan.formula.phrases import listed
+from longplan.plan.counts import solves_size
 from longplan.search.footing import checked_problem, weakest_at
 from longplan.search.judge import Judge, Trial
 from longplan.search.retiming import own_times, tidy
@@ -92,7 +93,7 @@ def _changes(trial: Trial, space: Space, asked: Study) -> dict[str, Any]:
     is_resized = isinstance(asked.design, SteppedWedge) and trial.shape.times
     if ("allocation" in space.over or is_resized) and asked.design.wrote("allocation"):
         changes["design.allocation"] = None
-    if asked.cluster and asked.cluster.size == "solve" and space.study.cluster:
+    if solves_size(asked) and space.study.cluster:
         changes.setdefault("cluster.size", space.study.cluster.size)
     return changes
 

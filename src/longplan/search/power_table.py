@@ -35,7 +35,7 @@ def tabled_powers(
         lowered = math.sqrt(special.chdtri(like.rows, hypothesis.alpha)) * (se_ratios - 1)
         return _tail(like, hypothesis, np.abs(means) / sds - lowered, dfs), np.zeros(len(means))
     one = Hypothesis(alpha=tail_level(hypothesis), direction="greater", margin=0, equivalence=None)
-    low, high = hypothesis.equivalence or (hypothesis.margin,) * 2
+    low, high = hypothesis.nulls
     shifts = np.array([means - low, high - means]) / sds
     lowered = -special.stdtrit(dfs.clip(1, LARGE_DF), one.alpha) * (se_ratios - 1)
     above, below = _tail(like, one, (shifts - lowered).ravel(), np.tile(dfs, 2)).reshape(2, -1)

@@ -7,6 +7,11 @@ from pydantic import Discriminator, Field, Tag
 from longplan.study.base import Section
 from longplan.study.values import Flag, Number, Text, Whole, between, rule
 
+Model = Literal["mixed", "gee", "post", "change", "ancova"]
+Test = Literal["z", "t", "satterthwaite", "kenward-roger", "lrt", "bootstrap"]
+Working = Literal["independence", "exchangeable", "ar1", "unstructured"]
+Correction = Literal["kauermann-carroll", "mancl-derouen", "none"]
+
 
 def _df_form(value: Any) -> str:
     return "<name>" if isinstance(value, str) else "<one>"
@@ -16,7 +21,7 @@ class Analysis(Section):
     """The model that will be fitted, and its test."""
 
     label: Text | None = Field(None, description="A name for it in tables.")
-    model: Literal["mixed", "gee", "post", "change", "ancova"] | None = Field(
+    model: Model | None = Field(
         None,
         description="A likelihood-based model, GEE, or a regression on each subject's means. "
         "Default: `gee` for marginal binary and count outcomes, else `mixed`.",
@@ -42,13 +47,11 @@ class Analysis(Section):
     reml: Flag | None = Field(
         None, description="REML rather than ML. Default: true, but for `lrt` and `bootstrap`."
     )
-    working: Literal["independence", "exchangeable", "ar1", "unstructured"] = Field(
-        "exchangeable", description="The working correlation of `gee`."
-    )
-    correction: Literal["kauermann-carroll", "mancl-derouen", "none"] = Field(
+    working: Working = Field("exchangeable", description="The working correlation of `gee`.")
+    correction: Correction = Field(
         "kauermann-carroll", description="The small-sample correction of GEE's sandwich."
     )
-    test: Literal["z", "t", "satterthwaite", "kenward-roger", "lrt", "bootstrap"] | None = Field(
+    test: Test | None = Field(
         None,
         description="Default: `satterthwaite` for `mixed` on normal outcomes of assigned "
         "designs, `t` for summaries and `gee`, else `z`.",
