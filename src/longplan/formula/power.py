@@ -39,6 +39,8 @@ class Sampling:
     boundary_bias: float = 0.0  # of the estimated variance, relative, from singular fits
     borrowed: float = 0.0  # the share of its variance that a within-unit effect has from between
     epsilon: float = 1.0  # a joint test's numerator has rows × epsilon df
+    roughness: float = 0.0  # the size of the terms that `own_power` has only roughly
+    lost: float = 0.0  # the chance that there is no estimate, where allowed for
     # The power of a test that the numbers above do not describe.
     own_power: Callable[[Hypothesis], float] | None = None
 

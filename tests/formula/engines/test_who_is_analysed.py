@@ -31,8 +31,15 @@ def test_completers_make_clusters_smaller():
 def test_lost_clusters_cost_their_degrees_of_freedom_too():
     found = solve(CLUSTERS | {"n": 20, "missing": {"clusters": 0.2}})
     smaller = solve(CLUSTERS | {"n": 16})
-    assert (found.power, found.df) == pytest.approx((smaller.power, smaller.df))
-    assert "few-left" in [warning.code for warning in found.warnings]
+    assert (found.variance, found.df) == pytest.approx((smaller.variance, smaller.df))
+    stated = solve(found.study.changed({"analysis.test": "kenward-roger"}))
+    assert stated.power == pytest.approx(smaller.power)
+    assert "few-left" in [warning.code for warning in stated.warnings]
+    # The default test is near the mean over the binomial numbers that are left in each arm.
+    left = [(count, stats.binom.pmf(count, 10, 0.8)) for count in range(2, 11)]
+    mean = sum(p * q * solve(CLUSTERS | {"n": [a, b]}).power for a, p in left for b, q in left)
+    assert found.power == pytest.approx(mean, abs=0.005)
+    assert stated.power > mean + 0.008
     assert not solve(CLUSTERS | {"n": 100, "missing": {"clusters": 0.2}}).warnings
 
 

@@ -14,13 +14,14 @@ from longplan.formula.engines.analysed import AnalysedEngine
 from longplan.formula.engines.gee import GeeEngine
 from longplan.formula.power import Sampling
 from longplan.formula.solving.problem import Problem, Weakest
+from longplan.plan.analyses.random_terms import has_only_intercepts
 from longplan.plan.analyses.significance import Test
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 from longplan.plan.random_exposure import scarcity
 
-_FEW_EXPOSED = 23
+_FEW_EXPOSED = 21
 
 
 def accuracy_cautions(
@@ -42,7 +43,7 @@ def _reasons(
 ) -> Iterator[Reason]:
     plan, units = problem.plan, int(counts.sum())
     if not isinstance(plan, Plan):
-        if units < 80 or not plan.fisher:
+        if units < 66 or not plan.fisher:
             yield (
                 "small-correlation-study",
                 "The formula for correlations is for large samples and best on Fisher's scale.",
@@ -51,7 +52,8 @@ def _reasons(
     method = plan.methods[0]
     if method.test.df == "estimated":
         yield from _about_estimated_covariance(weakest.sampling, method.test)
-        if units < 12 and problem.study.cluster and problem.study.cluster.decay:
+        decays = problem.study.cluster and problem.study.cluster.decay
+        if decays and units < (16 if weakest.sampling.boundary_bias > 0.02 else 9):
             yield (
                 "poor-decay",
                 f"{units} clusters say little about how their correlation decays, so the formula "
@@ -63,9 +65,18 @@ def _reasons(
             "Few subjects are expected to be exposed, or unexposed. Their number varies by "
             "chance, so the formula can overstate the power.",
         )
+    size = f"{units:,} {'clusters' if plan.clusters else 'subjects'}"
     if method.model == "gee":
-        yield from _about_gee(problem, counts, effect, weakest)
-    if method.summary and plan.clusters and _size_variance(plan, plan.clusters) > 0.03:
+        yield from _about_gee(problem, counts, effect, weakest, size)
+    elif method.test.df == "strata":
+        yield from _about_random_effects(plan, weakest.sampling, size)
+    if plan.arms and not plan.clusters and (counts * chance_seen(plan).min(axis=1)).min() < 4:
+        yield (
+            "thin-arms",
+            "An arm is expected to have under 4 subjects at some visit, and may have none. The "
+            "formula can then overstate the power.",
+        )
+    if method.summary and plan.clusters and _size_variance(plan, plan.clusters) > 0.05:
         yield (
             "unequal-clusters",
             "Missing visits leave these small clusters with unequal numbers of subjects. The "
@@ -79,13 +90,13 @@ def _reasons(
         )
     if isinstance(plan.family, Discrete):
         fewest, which = _fewest_events(plan, plan.family, counts, effect)
-        if fewest < _events_needed(plan):
+        if fewest < _events_needed(plan) or weakest.sampling.lost > 1e-3:
             yield (
                 "few-events",
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
                 "is only approximate.",
             )
-        elif method.test.df == "leverage" and fewest < 12 * _design_effect(plan, plan.family):
+        elif method.test.df == "leverage" and fewest < 5 * _design_effect(plan, plan.family):
             yield (
                 "few-events",
                 f"The {fewest:.0f} {which} that are expected in an arm at some visit will bunch in "
@@ -105,15 +116,29 @@ def _events_needed(plan: Plan) -> int:
     test = plan.methods[0].test
     if test.pools_variance:  # a fitted risk may then reach 0 or 1
         return 1 if plan.family.link.gives_ratios else 3
-    return {"leverage": 5, "strata": 10}.get(test.df, 15)
+    if test.df == "strata":
+        structure = plan.methods[0].structure
+        return 3 if structure and has_only_intercepts(structure) else 17
+    return 3 if test.df == "leverage" else 15
+
+
+def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator[Reason]:
+    structure = plan.methods[0].structure
+    is_plain = structure is not None and has_only_intercepts(structure)
+    if sampling.roughness > 0.065 or (sampling.df < 12 and not is_plain):
+        yield (
+            "rough-standard-error",
+            f"With {size}, this model's standard error varies much from trial to trial, and the "
+            "formula is only approximate.",
+        )
 
 
 def _about_estimated_covariance(sampling: Sampling, test: Test) -> Iterator[Reason]:
     fewest_df, most_bias = (4, 0.035) if test.inflates_variance else (10, 0.02)
-    most_bias = 0.055 if sampling.se_ratio > 1 else most_bias
-    if sampling.df < (fewest_df if sampling.rows == 1 else 60):
+    most_bias = 0.08 if sampling.se_ratio > 1 else most_bias
+    if sampling.df < (fewest_df if sampling.rows == 1 else 6 * fewest_df):
         yield ("few-df", "With so few degrees of freedom, the formula is only approximate.")
-    elif sampling.inflation > 1.11:
+    elif sampling.inflation > 1.12:
         yield (
             "poor-covariance",
             "The covariance is poorly estimated at this n, so the formula is only approximate.",
@@ -128,7 +153,7 @@ def _about_estimated_covariance(sampling: Sampling, test: Test) -> Iterator[Reas
 
 
 def _about_gee(
-    problem: Problem, counts: Integers, effect: float, weakest: Weakest
+    problem: Problem, counts: Integers, effect: float, weakest: Weakest, size: str
 ) -> Iterator[Reason]:
     plan, engine, units = problem.plan, problem.engine, int(counts.sum())
     assert isinstance(plan, Plan)
@@ -139,13 +164,13 @@ def _about_gee(
         is_uneven = plan.clusters is not None and (
             plan.clusters.cv.max() > 0.3 or plan.clusters.sizes is not None
         )
-        is_noisy = weakest.sampling.df < (12 if is_uneven else 4 if plan.family.is_linear else 7)
+        is_noisy = units < 8 or weakest.sampling.df < (9 if is_uneven else 4)
     elif method.test.pools_variance and rows == 1:
         null = min(weakest.hypothesis.nulls, key=lambda null: abs(null - effect))
-        noise = engine.score(counts.astype(float), effect, weakest.index, null).noise
-        is_noisy = noise > 0.055 or units < 20
+        score = engine.score(counts.astype(float), effect, weakest.index, null)
+        is_noisy = units < 20 or score.noise > (0.16 if plan.family.link.gives_ratios else 0.025)
+        is_noisy |= plan.family.is_binary and abs(score.coupling) > 0.08
     if is_noisy:
-        size = f"{units:,} {'clusters' if plan.clusters else 'subjects'}"
         yield (
             "noisy-sandwich",
             f"With {size}, GEE's sandwich is noisy and the formula only approximate.",

@@ -26,11 +26,13 @@ def choice_cautions(
 ) -> Iterator[Caution]:
     kept = units_kept(plan, plan.methods[0])[: len(counts)]
     varying = counts * kept * (kept < 1)
-    if varying.any() and varying @ (1 - kept) > _UNEVEN_LOSS * varying.sum() ** 2:
+    is_allowed_for = plan.clusters is not None and plan.methods[0].is_default_test
+    most = _UNEVEN_LOSS * (2 if is_allowed_for else 1)
+    if varying.any() and varying @ (1 - kept) > most * varying.sum() ** 2:
         yield Caution(
             "few-left",
             f"How many of so few {'clusters' if plan.clusters else 'subjects'} are left varies by "
-            f"chance. The formula takes the expected number, and can overstate the power. {CHECK}",
+            f"chance, so the formula is only approximate, and can overstate the power. {CHECK}",
             simulation_answers=True,
         )
     method = plan.methods[0]

@@ -79,7 +79,9 @@ def _is_efficient(plan: Plan, method: Method) -> bool:
     if method.summary:
         return np.count_nonzero(method.summary.post) == 1
     if method.model != "gee":
-        return not method.misspecified
+        return not (
+            method.misspecified or (plan.covariances_follow_effect and plan.family.is_linear)
+        )
     truth, visits = plan.truth.covariances, len(plan.times)
     shared = np.zeros_like(truth.subject) if truth.cluster is None else truth.cluster
     whole, apart = truth.subject + shared, 1 - np.eye(visits)

@@ -13,7 +13,7 @@ from longplan.plan.hypothesis import is_two_sided
 from longplan.plan.members import dealt, whole_counts
 from longplan.plan.model import Members, Plan
 
-_UNEVEN = 0.03  # what whole numbers may add to the variance
+_UNEVEN = 0.06  # what whole numbers may add to the variance
 
 
 def truth_cautions(
@@ -28,7 +28,7 @@ def truth_cautions(
         )
     if plan.truth.crossing is not None:
         yield from _about_dilution(problem, counts, weakest)
-        if plan.conditional:
+        if plan.conditional and counts.sum() < 40:
             yield Caution(
                 "mixture-spread",
                 "Non-adherence adds a spread that these random effects do not describe, and the "

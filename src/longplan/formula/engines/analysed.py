@@ -1,10 +1,11 @@
 """From the units that are enrolled to the data that an engine is given."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 from longplan.arrays import Floats
-from longplan.formula.power import Comparisons, Engine
+from longplan.formula.power import Comparisons, Engine, power_of
 from longplan.plan.adherence import as_adhered
 from longplan.plan.analyses.method import Method
 from longplan.plan.cells import cell_counts, in_cells
@@ -22,6 +23,7 @@ class AnalysedEngine:
     def __init__(self, build: Callable[[Plan, Method], Engine], plan: Plan, method: Method) -> None:
         self._plan, cells = plan, in_cells(plan)
         self._kept = units_kept(cells, method)
+        self._lost = float(plan.shares @ plan.missingness.clusters) * method.is_default_test
         self._is_cut = plan.is_cut_short and not method.completers
         self._moves = plan.follows_effect or (self._is_cut and plan.family.k > 0)
         analysed = as_analysed(cells, method)
@@ -49,4 +51,16 @@ class AnalysedEngine:
             engine.check(effect)
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
-        return self.inner(effect)[1].at(self.units(counts), effect)
+        """How many clusters are lost varies by chance. With a share q lost and N left in S
+        sequences, that costs as much power as a further share of about (1 + S / 3) q / N, which a
+        default test allows for."""
+        engine, units = self.inner(effect)[1], self.units(counts)
+        found = engine.at(units, effect)
+        if not self._lost:
+            return found
+        fewer = engine.at(units / (1 + (1 + len(units) / 3) * self._lost / units.sum()), effect)
+        each = (
+            replace(usual, own_power=partial(power_of, other))
+            for usual, other in zip(found.each, fewer.each, strict=True)
+        )
+        return replace(found, each=tuple(each))

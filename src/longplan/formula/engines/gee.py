@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.formula.engines.pooled_score import Score, score_at
+from longplan.formula.engines.wald_shape import WaldShape, wald_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
 from longplan.formula.information.leverage import Leverages
@@ -36,6 +38,13 @@ from longplan.plan.time_at_risk import by_piece, by_visit
 _SAMPLED_SUBJECTS = 4000  # for the df and the score, when exposure histories are random
 
 
+class _Sandwich(NamedTuple):
+    tested: Floats
+    variances: Floats
+    leverages: Leverages | None
+    shapes: list[WaldShape]
+
+
 class GeeEngine:
     """Var = B^-1 M B^-1, with B = sum of X' W^-1 X and M = sum of X' W^-1 V W^-1 X.
 
@@ -56,7 +65,7 @@ class GeeEngine:
             self._rows(effect)
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
-        (tested, variances, leverages), multiple = self._tested.at(counts, effect)
+        (tested, variances, leverages, shapes), multiple = self._tested.at(counts, effect)
         plan, method, each = self._plan, self._method, []
         exponent, units = EXPONENTS[method.correction], float(counts.sum())
         # Residuals lose about this share of their variance to the fit. Kauermann and Carroll
@@ -85,7 +94,7 @@ class GeeEngine:
             if method.test.pools_variance:
                 power = partial(self._score_power, counts, effect, index)
                 sampling = replace(sampling, se_ratio=1.0, claimed_se_ratio=1.0, own_power=power)
-            each.append(sampling)
+            each.append(shapes[index].applied(sampling, multiple) if shapes else sampling)
         return Comparisons(tuple(each), tested)
 
     def score(self, counts: Floats, effect: float, index: int, null: float) -> Score:
@@ -153,22 +162,34 @@ class GeeEngine:
         ]
         return rows or moment_rows(self._plan)
 
-    def _compute(self, counts: Floats, effect: float) -> tuple[Floats, Floats, Leverages | None]:
+    def _compute(self, counts: Floats, effect: float) -> _Sandwich:
         plan, alike = self._plan, groups(self._plan, counts)
         check_work(plan, alike, 1)
         working = self._working(alike, counts)
-        bread, meat = Information(
+        information = Information(
             plan,
             alike,
             counts,
             self._rows(effect),
             lambda index: working.then(true_stacks(plan, index)),
-        ).forms
+        )
+        bread, meat = information.forms
         naive = inverse(bread)
         tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
-        by_leverage = self._method.test.df == "leverage"
-        leverages = self._leverages(alike, counts, effect, working) if by_leverage else None
-        return tested, effect_variances(plan, tested), leverages
+        leverages, shapes = None, []
+        if self._method.test.df == "leverage":
+            leverages = self._leverages(alike, counts, effect, working)
+            shapes = self._shapes(information, counts, effect) if self._kinds else []
+        return _Sandwich(tested, effect_variances(plan, tested), leverages, shapes)
+
+    def _shapes(self, information: Information, counts: Floats, effect: float) -> list[WaldShape]:
+        forms = []
+        for sequence, kinds in enumerate(self._fewer_kinds):
+            roots = np.sqrt(kinds.weights @ self._weights(kinds, sequence, effect))
+            forms.append(information.units[sequence].forms * np.outer(roots, roots))
+        precisions, meats = np.swapaxes(forms, 0, 1)
+        meats = meats * self._plan.family.dispersion
+        return wald_shapes(self._plan, counts, effect, precisions, meats)
 
     def _working(self, alike: list[Group], counts: Floats) -> Stacks:
         """Return the limit of the moment estimators: weighted means of the true covariances."""

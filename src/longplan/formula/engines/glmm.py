@@ -14,6 +14,7 @@ from longplan.formula.engines.glmm_subject import (
     poisson_line_information,
 )
 from longplan.formula.engines.glmm_variances import UnitVariances
+from longplan.formula.engines.wald_shape import WaldShape, wald_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import subject_kinds
 from longplan.formula.information.precision import total
@@ -63,7 +64,7 @@ class GlmmEngine:
         check_effect(self._plan, effect)
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
-        (tested, between), multiple = self._tested.at(counts, effect)
+        (tested, between, shapes), multiple = self._tested.at(counts, effect)
         plan, each = self._plan, []
         means = effect * plan.truth.estimands
         means = glmm_estimates(plan, counts, effect) if plan.mean_strays else means
@@ -74,10 +75,13 @@ class GlmmEngine:
                 df=plain_df(self._method, float(counts.sum())),
                 rows=plan.fitted.rows,
             )
-            each.append(between.tested(sampling, index, counts) if between else sampling)
+            sampling = between.tested(sampling, index, counts) if between else sampling
+            each.append(shapes[index].applied(sampling, multiple) if shapes else sampling)
         return Comparisons(tuple(each), tested)
 
-    def _compute(self, counts: Floats, effect: float) -> tuple[Floats, BetweenWithin | None]:
+    def _compute(
+        self, counts: Floats, effect: float
+    ) -> tuple[Floats, BetweenWithin | None, list[WaldShape]]:
         plan, alike = self._plan, groups(self._plan, counts)
         kinds = max(len(kind.weights) for kind in self._kinds)
         check_work(plan, alike, int(kinds**0.5))
@@ -86,13 +90,15 @@ class GlmmEngine:
         units, precisions = map(np.array, zip(*found, strict=True))
         size = units.shape[1] - (self._sd < 1e-3)  # at 0, the SD does not bear on the effect
         units = units[:, :size, :size]
-        covariance, between = inverse(np.tensordot(counts, units, 1)), None
+        covariance, between, shapes = inverse(np.tensordot(counts, units, 1)), None, []
         if self._strata is not None:
             fitted = []
             if self._variances is not None:
                 fitted = self._variances.fitted(counts, precisions[:, :-1, :-1], covariance)
             between = BetweenWithin(plan, self._strata, counts, units, covariance, fitted)
-        return tested_covariance(plan, covariance), between
+            if not fitted:
+                shapes = wald_shapes(plan, counts, effect, precisions[:, :-1, :-1])
+        return tested_covariance(plan, covariance), between, shapes
 
     def _staged(self, group: Group, sequence: int, effect: float) -> list[Floats]:
         """Average `_unit` over how far the units have come at a look."""

@@ -28,7 +28,7 @@ from longplan.plan.analyses.method import Method
 from longplan.plan.model import Plan
 from longplan.plan.random_exposure import scarcity
 
-_HARMLESS_BIAS = 0.025  # of an estimated variance: it costs under a point of power
+_SMALL_BIAS = 0.025  # of an estimated variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,11 @@ class MixedEngine:
         is_plain = method.structure and method.structure.cluster == ("intercept",)
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
         self._scarcity = scarcity(plan.random_exposure) if plan.random_exposure else 0.0
+        # Errors that only the effect makes wrong leave the level alone, and move the power.
+        is_flat = method.is_default_test and not np.ptp(plan.truth.control_mean)
+        self._is_by_effect = not method.misspecified and (
+            is_flat if plan.covariances_follow_effect else plan.truth.strays
+        )
 
     def check(self, effect: float) -> None:
         """Any effect is possible."""
@@ -77,8 +82,6 @@ class MixedEngine:
                 floored = 1.0 if self._is_textbook else _floored_errors(bias, df)
                 inflation *= 1 + self._scarcity / float(counts.sum())
             ratio = float(precision.claimed[index] / variance) ** 0.5
-            # Errors that only the effect makes wrong leave the level alone, and move the power.
-            is_by_effect = self._plan.truth.strays and not self._method.misspecified
             each.append(
                 Sampling(
                     mean=float(
@@ -91,8 +94,8 @@ class MixedEngine:
                     inflation=inflation if kenward_roger else 1.0,
                     neglected=(inflation - 1) * (test.df == "estimated" and not kenward_roger),
                     boundary_bias=bias,
-                    se_ratio=floored * (ratio if is_by_effect else 1.0),
-                    claimed_se_ratio=1.0 if is_by_effect else ratio,
+                    se_ratio=floored * (ratio if self._is_by_effect else 1.0),
+                    claimed_se_ratio=1.0 if self._is_by_effect else ratio,
                 )
             )
         return Comparisons(tuple(each), precision.tested)
@@ -136,7 +139,7 @@ class MixedEngine:
     def _fitted(self, alike: list[Group], counts: Floats, misfit: Floats | None) -> _Fitted:
         plan, method = self._plan, self._method
         assert method.structure is not None
-        may_be_wrong = method.misspecified or plan.truth.strays
+        may_be_wrong = method.misspecified or plan.follows_effect
         if not self._estimates_df and not may_be_wrong:
             check_work(plan, alike, 0)
             return _Fitted(partial(true_stacks, plan), False, None)
@@ -163,6 +166,8 @@ def _floored_errors(bias: float, df: float) -> float:
     """Return the ratio of standard errors that costs as much power as singular fits do.
 
     They raise the mean estimated variance by `bias`, and do so in the very trials that would have
-    rejected. The variance ratio is 1 + 2 (bias - 0.025) df / (df + 4), as fitted to simulations.
+    rejected. Up to 0.025 the variance ratio is 1 + bias. What passes that counts 2 df / (df + 4)
+    times, as fitted to simulations.
     """
-    return (1 + 2 * min(max(bias - _HARMLESS_BIAS, 0), 0.2) * df / (df + 4)) ** 0.5
+    small = min(max(bias, 0), _SMALL_BIAS)
+    return (1 + small + 2 * min(max(bias - small, 0), 0.2) * df / (df + 4)) ** 0.5

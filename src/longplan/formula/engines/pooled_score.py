@@ -20,11 +20,12 @@ from longplan.plan.families.base import Discrete
 from longplan.plan.hypothesis import Hypothesis, tail_level
 
 _CHUNK_CELLS = 1_000_000
+_LONG_TAIL = 0.4  # fitted to simulations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Score:
-    """The score's distribution at some counts. The last three are for a single row."""
+    """The score's distribution at some counts. The last four are for a single row."""
 
     mean: Floats  # (rows,)
     covariance: Floats  # (rows, rows)
@@ -32,6 +33,7 @@ class Score:
     skewness: float = 0.0
     coupling: float = 0.0  # Cov(s / its SD, V / its limit)
     noise: float = 0.0  # Var(V / its limit)
+    has_long_tail: bool = False
 
     @property
     def rows(self) -> int:
@@ -46,6 +48,7 @@ class Score:
             skewness=self.skewness / multiple**0.5,
             coupling=self.coupling / multiple**0.5,
             noise=self.noise / multiple,
+            has_long_tail=self.has_long_tail,
         )
 
     def power(self, hypothesis: Hypothesis, sign: int) -> float:
@@ -63,6 +66,8 @@ class Score:
         sd = max(ratio**0.5 - sign * critical * faded * self.coupling / 2, ratio**0.5 / 2)
         needed = (critical * errors - shift) / sd
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
+        # A count's V is more skewed than a chi-square, so that most of its values are lower.
+        needed -= faded * _LONG_TAIL * min(self.noise, 1) * self.has_long_tail
         return float(weights @ special.ndtr(-needed))
 
 
@@ -111,6 +116,7 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         skewness=sums[0] / sd**3,
         coupling=sums[1] / sd / limit,
         noise=sums[2] / limit**2,
+        has_long_tail=not family.is_binary,
     )
 
 

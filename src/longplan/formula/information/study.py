@@ -129,10 +129,12 @@ class Information:
     ) -> None:
         within = plan.is_within
         self._parts: list[tuple[Layer, float, Floats]] = []
+        self.units: dict[int, Layer] = {}  # of each sequence
         for group in alike:
             stack = stacks(group.sequences[0])
             units = [(share, _unit(each, stack, within=within)) for share, each in group.stages]
             unit = Mixture(units) if group.due else units[0][1]
+            self.units |= dict.fromkeys(group.sequences, unit)
             if stack.stratum is None:
                 designs = [rows[sequence] * counts[sequence] ** 0.5 for sequence in group.sequences]
                 self._parts.append((unit, counts[group.sequences].sum(), np.vstack(designs)))

@@ -75,8 +75,6 @@ def compile_method(
     name = f"GEE, {analysis.working}" if model == "gee" else model
     name += f", {analysis.covariance}" if structure and analysis.covariance else ""
     name += ", completers" * (analysis.population == "completers")
-    # Clusters' variances differ between the arms when they follow the mean.
-    is_relative = study.cluster is not None and bool(study.cluster.k)
     decays = analysis.working == "nested" and study.cluster is not None and study.cluster.decay
     return Method(
         label=analysis.label or f"{name}, {test.name}",
@@ -85,7 +83,7 @@ def compile_method(
         test=test,
         reml=family.is_linear and _reml(analysis, test, path),
         structure=structure,
-        misspecified=(structure != stated or is_relative) and not holds_all and family.is_linear,
+        misspecified=structure != stated and not holds_all and family.is_linear,
         working="decaying" if decays else analysis.working,
         correction=analysis.correction,
         summary=summary,

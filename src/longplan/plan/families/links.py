@@ -16,6 +16,7 @@ class Link:
     predictor: Callable[[Floats], Floats]  # eta = g(mean)
     mean: Callable[[Floats], Floats]  # the inverse of g, at eta
     slope: Callable[[Floats], Floats]  # d mean / d eta, at the mean
+    curvature: Callable[[Floats], Floats]  # the second derivative over the first, at the mean
     gives_ratios: bool = True  # an effect is the logarithm of a ratio
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -23,9 +24,9 @@ class Link:
 
 
 _LINKS = (
-    Link("identity", np.asarray, np.asarray, np.ones_like, gives_ratios=False),
-    Link("logit", special.logit, special.expit, lambda mean: mean * (1 - mean)),
-    Link("log", np.log, lambda predictor: np.exp(np.minimum(predictor, 200)), np.asarray),
+    Link("identity", np.asarray, np.asarray, np.ones_like, np.zeros_like, gives_ratios=False),
+    Link("logit", special.logit, special.expit, lambda p: p * (1 - p), lambda p: 1 - 2 * p),
+    Link("log", np.log, lambda eta: np.exp(np.minimum(eta, 200)), np.asarray, np.ones_like),
 )
 
 
