@@ -44,7 +44,7 @@ def fit_glmm(data: Rows, structure: Structure) -> Estimate:
     rows = rows._replace(start=start, outcome=outcome[order], visit=data.visit[order])
     rows.design[:] = np.hstack([design, model.columns((length,))])[order]
     rows.offset[:] = 0.0 if data.offset is None else data.offset[order]
-    search, state = model.prepare(rows, rows, fixed, int(np.diff(edges).max()))
+    search, state = model.prepare(rows, rows, fixed, np.diff(edges), int(np.diff(start).max()))
     way = new_subjects(edges, np.empty(0, np.int64), np.empty(0))
     way, output = way._replace(clusters=np.searchsorted(start, edges)), new_output(1, fixed)
     unwanted = Ratios(0.0, np.empty(0), np.empty((0, 0))), Dispersions(np.empty(0), np.empty(0))

@@ -40,15 +40,16 @@ class Model:
         return np.concatenate([*(term.columns for term in self.terms), spare], axis=-1)
 
     def prepare(
-        self, rows: Rows, pooled: Rows, tested: int, longest: int
+        self, rows: Rows, pooled: Rows, tested: int, lengths: Integers, longest_unit: int
     ) -> tuple[Search, Quadrature | Laplace]:
-        """Allocate a search, in data whose clusters have up to `longest` rows."""
+        """Allocate a search, in data whose clusters have up to `lengths` (clusters,) rows."""
         width = 2 if self.by_quadrature else sum(len(term.names) for term in self.terms)
         family, fixed = FAMILY_CODES[self.family.key], rows.design.shape[1] - width
         is_sd = np.array([a == b for term in self.terms for a, b in term.entries], np.int64)
         search = new_search(Plain(family, fixed, pooled), rows, is_sd, tested, self.tolerance)
         if self.by_quadrature:
-            return search, new_quadrature(family, len(self.terms), self.least_nodes, rows)
+            most = len(lengths), longest_unit
+            return search, new_quadrature(family, len(self.terms), self.least_nodes, rows, most)
         sources, slots, column, shared = [], [], fixed, UNIT_SLOTS
         for term in self.terms:
             of_units = term.level == ("period" if self.by_period else "subject")
@@ -58,7 +59,7 @@ class Model:
         first = np.concatenate([_first_factor(guess) for guess in self.guesses])
         period = self.period * (self.terms[-1].level == "period" and not self.by_period)
         places = np.array(sources, np.int64), np.array(slots, np.int64)
-        return search, new_laplace(family, *places, first, period, rows, longest)
+        return search, new_laplace(family, *places, first, period, rows, int(lengths.max()))
 
     def factors(self, spreads: Floats) -> list[Floats]:
         """Return each term's factor L. LL' is the covariance of the effects on its columns."""

@@ -106,7 +106,8 @@ class _Glmm:
         rows = pooled = new_rows(units, int(sizes.sum()) * visits, design.shape[3])
         if not is_apart and sample.design is None:
             pooled = new_rows(1, design.shape[1] * visits, design.shape[3])
-        search, state = self.model.prepare(rows, pooled, tested, int(sizes.max()) * visits)
+        longest = visits * (1 if self.model.by_subject else int(sizes.max()))
+        search, state = self.model.prepare(rows, pooled, tested, sizes * visits, longest)
         output = new_output(replicates, tested)
         wanted = replicates if self.method.test.by_likelihood else 0
         ratios = Ratios(self.null, np.full(wanted, np.nan), np.empty((wanted, len(search.theta))))

@@ -140,12 +140,16 @@ def _sparse(mapping: Floats, rows: int) -> Floats:
 
 
 def _links(mapping: Floats) -> tuple[Integers, Floats]:
-    """Return the `links` of a mapping (S, L, k), and each sequence's factors."""
+    """Return the `links` of a mapping (S, L, k) in order of their ends, and each sequence's factors."""
     local, pooled = np.nonzero(mapping.any(axis=0))
     left, right = np.nonzero(pooled[:, None] >= pooled)
     links = np.column_stack([_packed(each[left], each[right]) for each in (local, pooled)])
     factors = mapping[:, local[left], pooled[left]] * mapping[:, local[right], pooled[right]]
-    return links[factors.any(axis=0)], factors[:, factors.any(axis=0)]
+    links, alike = np.unique(links[:, ::-1], axis=0, return_inverse=True)
+    merged = np.zeros((len(links), len(factors)))
+    np.add.at(merged, alike.ravel(), factors.T)
+    kept = merged.any(axis=1)
+    return np.ascontiguousarray(links[kept, ::-1]), merged[kept].T
 
 
 def _packed(first: Integers, second: Integers) -> Integers:

@@ -185,6 +185,16 @@ def sqrt(typing: Any, lanes: Any) -> Any:
     return _LANES(_LANES), lower
 
 
+@intrinsic
+def exceeds(typing: Any, left: Any, right: Any) -> Any:
+    """Return 1 in the lanes where left > right, and else 0."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), _every(1.0), _every(0.0))
+
+    return _LANES(_LANES, _LANES), lower
+
+
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """Evaluate by Estrin's scheme, whose steps can overlap. The constant comes first."""
     terms = [_every(coefficient) for coefficient in coefficients]

@@ -280,13 +280,14 @@ def _forward(model: Nested, moments: int, pooling: bool) -> float:
             product *= work[_SPARE, 0, lane] if work[_SPARE, 0, lane] > 0.0 else math.nan
             if not 1e-100 < product < 1e100:
                 logarithm, product = logarithm + math.log(product), 1.0
+        total, end = spread(0.0), 0
         for link in range(len(nesting.links) * pooling):
-            element = load(work, (_UNIT, nesting.links[link, 0], 0))
-            add(
-                work,
-                (_POOLED, nesting.links[link, 1], 0),
-                element * load(nesting.factors, (batch, link, 0)),
-            )
+            if pick(nesting.links, (link, 1)) != end:
+                add(work, (_POOLED, end, 0), total)
+                total, end = spread(0.0), pick(nesting.links, (link, 1))
+            element = load(work, (_UNIT, pick(nesting.links, (link, 0)), 0))
+            total += element * load(nesting.factors, (batch, link, 0))
+        add(work, (_POOLED, end, 0), total)
     return logarithm + math.log(product)
 
 
@@ -308,12 +309,9 @@ def _backward(model: Nested, moments: int, pooling: bool) -> None:
         for place in range(model.moments.shape[2]):
             store(work, (_UNIT, place, 0), 0.0)
         for link in range(len(nesting.links) * pooling):
-            slope = load(work, (_POOLED, nesting.links[link, 1], 0))
-            add(
-                work,
-                (_UNIT, nesting.links[link, 0], 0),
-                slope * load(nesting.factors, (batch, link, 0)),
-            )
+            slope = load(work, (_POOLED, pick(nesting.links, (link, 1)), 0))
+            slope *= load(nesting.factors, (batch, link, 0))
+            add(work, (_UNIT, pick(nesting.links, (link, 0)), 0), slope)
         for turn in range(len(order) - 1, -1, -1):
             step = order[turn]
             entry, sign, _, touched, nonzero = _row(steps, step)

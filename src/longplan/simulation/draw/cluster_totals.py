@@ -12,6 +12,7 @@ from scipy import special
 
 from longplan.arrays import Floats, Integers
 from longplan.fitting.contract import Sample
+from longplan.kernels.draw.binomial import MOST_TRIALS, binomials
 from longplan.plan.families.base import Discrete
 from longplan.plan.members import dealt
 from longplan.plan.scenario import Scenario
@@ -51,6 +52,15 @@ def cluster_totals(scenario: Scenario, subjects: Subjects) -> "ClusterTotals | N
 
 def _by_link(family: Discrete, predictors: Floats, sequence: Integers, shared: Floats) -> Floats:
     return family.link.mean(predictors[sequence] + shared).clip(1e-12, family.highest_mean)
+
+
+def _totals(
+    family: Discrete, means: Floats, measures: Integers, generator: np.random.Generator
+) -> Floats:
+    """Return the sums (R, N, T) of `measures` (N, T) outcomes."""
+    if family.is_binary and measures.max() <= MOST_TRIALS:
+        return binomials(measures, means, generator)
+    return family.draw_totals(means, measures, generator)
 
 
 class _Probit:
@@ -97,7 +107,7 @@ class ClusterTotals:
                 (self._loadings @ deviates)[self._unit].transpose(2, 0, 1)
             )
         drawn = self._measures[:, None] * self._is_seen
-        totals = plan.family.draw_totals(self._means(sequence, shared), drawn, generator)
+        totals = _totals(plan.family, self._means(sequence, shared), drawn, generator)
         outcome = totals / np.where(self._is_seen, drawn, np.nan)
         missing.lose_clusters(plan, self.layout.units, outcome, generator)
         return Sample(
