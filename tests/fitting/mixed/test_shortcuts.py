@@ -7,8 +7,10 @@ from mixed_cases import COVARIATE, SECTIONS, STUDIES, WEDGE, correlated, trial, 
 from numpy.testing import assert_allclose
 
 from longplan.fitting.contract import Status
+from longplan.fitting.mixed.nesting import has_even_units
 from longplan.fitting.mixed.subjects import mixed_analyser
 from longplan.kernels.mixed import fitting
+from longplan.kernels.mixed.sufficient_statistics import SIZE, allocate
 
 
 def mmrm(outcome=None, design=None, n=60, **rest):
@@ -25,6 +27,20 @@ COHORTS = {"size": 6, "cv": 0.5, "icc": 0.3, "cac": 0.5}
 CASES = STUDIES | {
     "wedge": trial({"sd": 1}, n=12, design=WEDGE, cluster=SECTIONS | {"cac": 0.5}, missing={}),
     "cohorts": trial({"sd": 1, "correlation": 0.5}, n=9, design=WEDGE, cluster=COHORTS),
+    "even cohorts": trial(
+        {"sd": 1, "correlation": 0.5, "covariate": COVARIATE},
+        n=10,
+        design={"kind": "stepped-wedge", "steps": 5},
+        cluster=COHORTS,
+        missing={"clusters": 0.1},
+    ),
+    "even sections": trial(
+        {"sd": 1},
+        n=10,
+        design={"kind": "stepped-wedge", "steps": 5},
+        cluster=SECTIONS | {"cac": 0.5, "cv": 0.5},
+        missing={},
+    ),
     "cohorts, profile": trial(
         {"sd": 1, "correlation": 0.5, "covariate": COVARIATE},
         n=18,
@@ -40,7 +56,9 @@ CASES = STUDIES | {
 SHORTCUTS = {
     "cells": [name for name in CASES if name.startswith("mmrm")],
     "reduced": ["intercept", "lines", "profile", "exposure"],
+    "even_nesting": ["even cohorts", "even sections"],
     "nesting": [
+        *("even cohorts", "even sections"),
         *("wedge", "cohorts", "cohorts, profile", "three levels", "periods", "decay and effect"),
         *("complete clusters", "groups in one arm", "negative exchangeable"),
     ],
@@ -67,6 +85,23 @@ def test_a_shortcut_gives_the_general_fit(shortcut, name, test):
     assert_allclose(fast.df[alike], general.df[alike], rtol=3e-3)
     if fast.p_value is not None:
         assert_allclose(fast.p_value[alike], general.p_value[alike], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "weights", "first_block", "is_even"),
+    [
+        ([2, 2], [1, 3, 2], [0, 2, 3], True),  # cohorts who miss nothing
+        ([2, 1], [1, 3, 2], [0, 2, 3], False),
+        ([1, 1], [3, 3, 2, 2], [0, 2, 2, 4], True),  # new subjects, and a cluster that is lost
+        ([1, 1], [3, 3, 2, 1], [0, 2, 4], False),
+        ([1, 1], [3, 3, 3, 3], [0, 1, 2, 4], False),  # two clusters each lack a period
+    ],
+)
+def test_even_units_are_told_by_the_data(sizes, weights, first_block, is_even):
+    data = allocate(1, len(first_block) - 1, len(sizes), len(weights), 2, 1)
+    data.first_group[1], data.first_block[:] = len(sizes), first_block
+    data.groups[: len(sizes), SIZE], data.weights[: len(weights)] = sizes, weights
+    assert has_even_units(data, 2) == is_even
 
 
 @pytest.mark.parametrize("test", ["satterthwaite", "kenward-roger", "lrt"])

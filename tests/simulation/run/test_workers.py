@@ -103,7 +103,7 @@ def test_a_costly_study_is_cut_into_many_blocks():
     study = TRIAL | {"n": 1000, "cluster": {"size": 4, "random": {"intercept_sd": 0.3}}}
     counts = set()
     simulate(study, seed=1, progress=lambda done, total: counts.add(done))
-    assert len(counts) > 10
+    assert len(counts) > 4
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from longplan.arrays import Floats, Integers
+from longplan.arrays import Flags, Floats, Integers
 from longplan.fitting.mixed.columns import Frame
 from longplan.fitting.mixed.covariance_tables import Tables
 from longplan.kernels.jit.vectors import WIDTH, aligned, padded
-from longplan.kernels.mixed.nested import SHARED, Nesting
+from longplan.kernels.mixed.nested_moments import SHARED, TOUCHED, Nesting
 from longplan.kernels.mixed.structure import BASE, CLUSTER, ENTRY, FACTORS, Layout, Terms
+from longplan.kernels.mixed.sufficient_statistics import SIZE, Summaries
 from longplan.plan.covariances.base import ByPairs
 
 _NEGLIGIBLE = 1e-13  # of a number beside the largest of its matrix
@@ -15,17 +16,28 @@ _LONGEST_DECAY = 12  # periods; it takes a step for almost each pair of them
 _MOST_FACTORS = 1 << 22
 
 
-def nesting_of(tables: Tables, layout: Layout, frame: Frame, times: Floats) -> Nesting | None:
+def nesting_of(
+    tables: Tables, layout: Layout, frame: Frame, times: Floats, *, is_even: bool = False
+) -> Nesting | None:
+    """With `is_even`, the steps are only for data that pass `has_even_units`.
+
+    Any orthonormal columns then have diagonal cross-products. In Helmert's, an intercept and the
+    periods' effects lie along the axes, so that their steps keep it so.
+    """
     model, mapping, cells = tables.covariance, frame.mapping, frame.indicators
     subject, width = _subject_terms(tables), mapping.shape[1] - cells
     if subject is None or model.stratum or ("decay" in model.cluster and cells > _LONGEST_DECAY):
         return None
     products, matrices = _cluster_parts(tables.terms(), layout.tables[CLUSTER], cells)
     basis = _basis(np.concatenate([mapping[:, :cells], *matrices], axis=2))
+    if is_even:
+        if basis.shape[2] != cells or not cells or model.slope:
+            return None
+        basis = np.tile(_helmert(cells), (len(mapping), 1, 1))
     across, length = basis.swapaxes(1, 2), basis.shape[2] + width
     steps = [
         (np.any(signs < 0), SHARED + index, sign, np.pad(direction, [(0, 0), (0, width)]))
-        for index, part in enumerate(across @ matrices @ basis)
+        for index, part in enumerate(map(_cleaned, across @ matrices @ basis))
         for signs, directions in [_directions(part)]
         for sign, direction in zip(signs, directions, strict=True)
     ]
@@ -34,7 +46,6 @@ def nesting_of(tables: Tables, layout: Layout, frame: Frame, times: Floats) -> N
     local = _sparse(np.hstack([across @ mapping[:, :cells], mapping[:, cells:]]), frame.rows)
     if len(sequence) * (local.any(axis=0).sum() ** 2 + len(steps) * length) > _MOST_FACTORS:
         return None
-    links, factors = _links(local)
     lines = 3 if model.slope else int(model.intercept or model.pattern is not None)
     rows = np.pad(basis != 0, [(0, 0), (0, 0), (0, width)], constant_values=True).reshape(
         -1, length
@@ -45,6 +56,8 @@ def nesting_of(tables: Tables, layout: Layout, frame: Frame, times: Floats) -> N
     )
     directions = np.zeros((len(mapping), len(steps), length))
     filled = (rows.T @ rows) | bool(lines)  # the elements of M that can be other than 0
+    if is_even:
+        filled[:cells, :cells] = np.eye(cells)
     for index, (may_wait, entry, sign, direction) in enumerate(steps):
         nonzero = direction.any(axis=0)
         touched = filled[nonzero].any(axis=0) | nonzero | may_wait
@@ -52,21 +65,41 @@ def nesting_of(tables: Tables, layout: Layout, frame: Frame, times: Floats) -> N
         order = np.lexsort((~touched, ~nonzero))
         table[index] = entry, sign, may_wait, touched.sum(), nonzero.sum()
         places[index], directions[:, index] = _packed(order[:, None], order), direction[:, order]
+    links, factors = _links(local, filled)
     return Nesting(
         terms=Terms(
             np.vstack([subject.indices, products.indices]),
             np.vstack([subject.numbers, products.numbers]),
         ),
         lines=lines,
+        is_even=is_even,
         times=times,
         sequence=sequence,
-        basis=np.ascontiguousarray(basis),
+        basis=np.ascontiguousarray(np.pad(basis, [(0, 0), (0, 0), (0, -basis.shape[2] % WIDTH)])),
+        spans=_spans(basis != 0),
         steps=table,
         places=places,
         directions=_in_lanes(directions[sequence]),
         links=links,
         factors=_in_lanes(factors[sequence]),
     )
+
+
+def has_even_units(data: Summaries, cells: int) -> bool:
+    """Say whether each unit has as many measurements in one of its cells as in any other."""
+    sizes = data.groups[: data.first_group[-1], SIZE]
+    if (sizes == cells).all():
+        return True
+    blocks = np.diff(data.first_block)
+    if (sizes != 1).any() or (blocks % cells).any() or (blocks > cells).any():
+        return False
+    weights = data.weights[: data.first_block[-1]].reshape(-1, cells)
+    return bool((weights == weights[:, :1]).all())
+
+
+def operations(nesting: Nesting) -> int:
+    """Return the rough cost of an evaluation, for one batch of units."""
+    return len(nesting.links) + int((nesting.steps[:, TOUCHED] ** 2).sum())
 
 
 def _subject_terms(tables: Tables) -> Terms | None:
@@ -114,6 +147,19 @@ def _basis(columns: Floats) -> Floats:
     return np.tile(np.eye(cells), (sequences, 1, 1))
 
 
+def _helmert(cells: int) -> Floats:
+    """Return orthonormal columns (T, T), of which the first is constant."""
+    return np.linalg.qr(np.tri(cells))[0]
+
+
+def _spans(is_used: Flags) -> Integers:
+    """Return the first column of (S, T, r) that is used and the one after the last; or 0 and 0."""
+    ends = is_used * np.arange(1, is_used.shape[2] + 1)
+    high = ends.max(axis=2, initial=0)
+    low = np.where(is_used, ends - 1, high[:, :, None]).min(axis=2, initial=is_used.shape[2])
+    return np.stack([low, high], axis=2)
+
+
 def _directions(matrices: Floats) -> tuple[Integers, Floats]:
     """Write matrices (S, r, r) as Σ sign z z'; return the signs (E,) and the z (E, S, r)."""
     values, vectors = np.linalg.eigh(matrices)
@@ -139,10 +185,10 @@ def _sparse(mapping: Floats, rows: int) -> Floats:
     return np.apply_along_axis(_cleaned, 0, flat).reshape(mapping.shape)
 
 
-def _links(mapping: Floats) -> tuple[Integers, Floats]:
-    """Return the `links` of a mapping (S, L, k) in order of their ends, and each sequence's factors."""
+def _links(mapping: Floats, filled: Flags) -> tuple[Integers, Floats]:
+    """Return a mapping's (S, L, k) `links`, sorted by their ends, and each sequence's factors."""
     local, pooled = np.nonzero(mapping.any(axis=0))
-    left, right = np.nonzero(pooled[:, None] >= pooled)
+    left, right = np.nonzero((pooled[:, None] >= pooled) & filled[local[:, None], local])
     links = np.column_stack([_packed(each[left], each[right]) for each in (local, pooled)])
     factors = mapping[:, local[left], pooled[left]] * mapping[:, local[right], pooled[right]]
     links, alike = np.unique(links[:, ::-1], axis=0, return_inverse=True)

@@ -7,13 +7,13 @@ from longplan.fitting.contract import Fits, Status, headed
 from longplan.fitting.mixed.columns import Frame
 from longplan.fitting.mixed.components import entries_at, natural_at
 from longplan.fitting.mixed.covariance_tables import Clock, Points, Tables
-from longplan.fitting.mixed.nesting import nesting_of
+from longplan.fitting.mixed.nesting import has_even_units, nesting_of, operations
 from longplan.fitting.wald import degrees_of_freedom
 from longplan.kernels.draw.sufficient_statistics import Population, draw_outcomes
 from longplan.kernels.mixed import fitting
 from longplan.kernels.mixed.general import general_likelihood
 from longplan.kernels.mixed.likelihood import Likelihood
-from longplan.kernels.mixed.nested import nested_likelihood
+from longplan.kernels.mixed.nested_moments import nested_likelihood
 from longplan.kernels.mixed.reduced import reduced_likelihood
 from longplan.kernels.mixed.structure import CLUSTER, STRATUM, Layout
 from longplan.kernels.mixed.sufficient_statistics import Summaries, repeat
@@ -44,9 +44,13 @@ class MixedModel:
         self._head = None if plan.success == "omnibus" else scenario.comparison
         plain = Structure(subject="random", intercept=True, slope=model.slope)
         self.reduced = model == plain and not self._within and not frame.clustered.any()
-        self.nesting = None
+        self.nesting = self.even_nesting = None
         if not (self.reduced or self._within):
             self.nesting = nesting_of(tables, self._layout, frame, self._times)
+        if self.nesting is not None:
+            even = nesting_of(tables, self._layout, frame, self._times, is_even=True)
+            if even is not None and operations(even) < 0.7 * operations(self.nesting):
+                self.even_nesting = even
         self.cells = None
         if _is_unstructured(plan, method, frame, tables):
             self.cells = cell_design(frame.mapping, frame.indicators)
@@ -102,7 +106,10 @@ class MixedModel:
                 data, self._times, mapping, slope=self._slope, reml=reml
             )
         elif self.nesting is not None:
-            likelihood = nested_likelihood(data, self.nesting, mapping.shape[2], reml)
+            nesting = self.nesting
+            if self.even_nesting is not None and has_even_units(data, len(self._times)):
+                nesting = self.even_nesting
+            likelihood = nested_likelihood(data, nesting, mapping.shape[2], reml)
         if likelihood is None:
             likelihood = general_likelihood(
                 data,

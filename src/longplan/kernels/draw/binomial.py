@@ -19,6 +19,19 @@ def binomials(trials: Integers, risks: Floats, generator: np.random.Generator) -
     return levels
 
 
+def multinomials(
+    trials: Integers, chances: Floats, replicates: int, generator: np.random.Generator
+) -> Integers:
+    """Return counts (R, ..., P) for `trials` (...) and `chances` (..., P), class by class."""
+    counts = np.empty((chances.shape[-1], replicates, *trials.shape), np.int64)
+    counts[-1] = trials
+    rest = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
+    for index, risks in enumerate(np.moveaxis(chances / rest.clip(1e-300), -1, 0)[:-1]):
+        counts[index] = binomials(counts[-1], np.broadcast_to(risks, counts.shape[1:]), generator)
+        counts[-1] -= counts[index]
+    return np.moveaxis(counts, 0, -1)
+
+
 @lean_kernel
 def _invert(table: Floats) -> None:
     """Replace the uniform levels in the first row by totals; trials and risks are in the others.

@@ -16,7 +16,7 @@ from longplan.kernels.jit.compiler import inner_kernel
 from longplan.kernels.regression.rows import Rows, add_subject, place_row
 from longplan.kernels.regression.shared import label_patterns
 
-_MOST_COMPARED = 200  # beyond them a subject is a unit of its own, which is slower and as right
+_SLOTS_APART, _PATTERNS_APART = 1009, 7919  # primes that scatter units over a table
 _SAME_KEY = 1e-10
 
 
@@ -29,8 +29,8 @@ class Subjects(NamedTuple):
     key: Floats  # (T,) its product with the outcomes tells units apart
     tree: Integers  # (N (T + 1) + 1, 2)
     label: Integers  # (N,) of each subject's pattern
-    latest: Integers  # (N,) each pattern's latest unit
-    earlier: Integers  # (N,) each unit's predecessor with the same pattern
+    latest: Integers  # (N,) the latest unit in each slot of a hash table
+    earlier: Integers  # (N,) each unit's predecessor in its slot
     keys: Floats  # (N,) of each unit
 
 
@@ -75,8 +75,9 @@ def by_subject(
 
     `sequence` indexes design (S, T, columns). The covariate is (N, 0, 1 or T), for column 0.
     """
-    for pattern in range(label_patterns(outcome, way.stratum, way.tree, way.label, way.latest)):
-        way.latest[pattern] = -1
+    label_patterns(outcome, way.stratum, way.tree, way.label, way.latest)
+    for slot in range(len(way.latest)):
+        way.latest[slot] = -1
     units = count = rows.start[0] = 0
     for cluster in range(len(way.starts) - 1):
         seen = False
@@ -89,17 +90,20 @@ def by_subject(
             if length == 0:
                 continue
             seen, pattern = True, way.label[i]
-            unit, compared = way.latest[pattern], 0
-            while unit >= 0 and abs(way.keys[unit] - key) > _SAME_KEY:
-                compared += 1
-                unit = way.earlier[unit] if compared < _MOST_COMPARED else -1
+            slot = (int(key * _SLOTS_APART + 0.5) + _PATTERNS_APART * pattern) % len(way.latest)
+            unit = way.latest[slot]
+            while unit >= 0 and (
+                abs(way.keys[unit] - key) > _SAME_KEY
+                or way.label[rows.subject[rows.start[unit]]] != pattern
+            ):
+                unit = way.earlier[unit]
             if unit < 0:
                 own, row = design[sequence[i]], rows.start[units]
                 rows.start[units + 1] = add_subject(outcome[i], covariate[i], own, rows, row)
                 for j in range(row, rows.start[units + 1]):
                     rows.subject[j] = i
                 rows.weight[units], way.keys[units] = 1.0, key
-                way.earlier[units], way.latest[pattern] = way.latest[pattern], units
+                way.earlier[units], way.latest[slot] = way.latest[slot], units
                 units += 1
             else:
                 rows.weight[unit] += 1.0

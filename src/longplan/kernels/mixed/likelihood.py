@@ -7,20 +7,24 @@ from typing import Any
 
 from longplan.arrays import Floats
 from longplan.kernels.jit.compiler import chosen_by_type
-from longplan.kernels.mixed import general, nested, reduced
+from longplan.kernels.mixed import general, nested, nested_moments, reduced
+from longplan.kernels.mixed.general import General
+from longplan.kernels.mixed.nested_moments import Nested
+from longplan.kernels.mixed.reduced import Reduced
 from longplan.kernels.mixed.sufficient_statistics import Summaries
 
-Likelihood = general.General | nested.Nested | reduced.Reduced
-_MODULES = {general.General: general, nested.Nested: nested, reduced.Reduced: reduced}
+Likelihood = General | Nested | Reduced
 
 
-@chosen_by_type({kind: module.prepare for kind, module in _MODULES.items()})
+@chosen_by_type(
+    {General: general.prepare, Nested: nested_moments.prepare, Reduced: reduced.prepare}
+)
 def prepare(model: Any, data: Summaries, replicate: int, point: Floats) -> None:
     """Turn to one data set of the batch, and perhaps improve the starting `point`."""
     raise TypeError("Only a kernel can call this.")
 
 
-@chosen_by_type({kind: module.evaluate for kind, module in _MODULES.items()})
+@chosen_by_type({General: general.evaluate, Nested: nested.evaluate, Reduced: reduced.evaluate})
 def evaluate(
     model: Any, natural: Floats, shift: Floats, columns: int, target: int, gradient: Floats
 ) -> float:

@@ -8,6 +8,7 @@ from longplan.arrays import Flags, Floats, Integers
 from longplan.fitting.contract import Fits, SummaryPath, joined
 from longplan.fitting.mixed.columns import Frame, frame_of
 from longplan.fitting.mixed.replicates import MixedModel
+from longplan.kernels.draw.binomial import MOST_TRIALS, multinomials
 from longplan.kernels.draw.sufficient_statistics import (
     Population,
     draw_covariate,
@@ -74,7 +75,7 @@ class _FromSummaries:
         blocks = np.minimum(self._sizes, len(seen)).sum()
         groups = min(blocks, len(seen) * (frame.variant.max() + 1))
         numbers = self._chances.size + (2 * blocks + groups * visits) * visits
-        self._batch = batch_size(numbers)
+        self._batch = batch_size(numbers / 2)  # that is the most, and about half are used
 
     def run(self, replicates: int, generator: np.random.Generator) -> list[Fits]:
         batches = []
@@ -91,6 +92,9 @@ class _FromSummaries:
         if ((self._chances == 0) | (self._chances == 1)).all():
             certain = (self._sizes[:, :, None] * self._chances.astype(np.int64)).sum(axis=1)
             counts = np.tile(certain, (replicates, 1, 1))
+        elif self._sizes.max() <= MOST_TRIALS and self._is_cluster.any():
+            counts = multinomials(self._sizes, self._chances, replicates, generator).sum(axis=2)
+            counts = np.ascontiguousarray(counts)
         else:
             shape = (replicates, *self._sizes.shape)
             counts = generator.multinomial(self._sizes, self._chances, shape).sum(axis=2)

@@ -39,8 +39,8 @@ def _likelihood(scenario: Scenario) -> float:
     patterns = visits if plan.missingness.dropout.any() else 1
     if plan.missingness.intermittent.any():
         patterns = min(2**visits, int(scenario.counts.max()))
-    groups = sequences * patterns if plan.clusters is None else int(scenario.counts.sum())
-    return 3 + 0.005 * groups * visits**2 * (visits + effects)
+    groups = sequences * patterns if plan.clusters is None else scenario.counts.sum() / 3
+    return float(3 + 0.005 * groups * visits**2 * (visits + effects))
 
 
 def _effort(structure: Structure) -> float:
