@@ -10,6 +10,7 @@ Run it on an idle machine: threads and whole processes are timed by the clock on
 import argparse
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,7 @@ from itertools import chain
 from pathlib import Path
 
 import tomli_w
-from simulation_studies import BOOTSTRAP, BY_SUBJECT, STUDIES
+from simulation_studies import BOOTSTRAP, BY_SUBJECT, REAL_SIZE, STUDIES
 
 import longplan
 
@@ -190,7 +191,7 @@ def bootstrap() -> Iterator[Row]:
 
 def study_file(folder: str, name: str) -> Path:
     file = Path(folder, f"{name}.toml")
-    file.write_text(tomli_w.dumps(STUDIES[name]), encoding="utf-8")
+    file.write_text(tomli_w.dumps((STUDIES | REAL_SIZE)[name]), encoding="utf-8")
     return file
 
 
@@ -207,17 +208,21 @@ def commands() -> Iterator[Row]:
 
 
 def first_runs() -> Iterator[Row]:
-    """One study for each of the two likelihoods, with an empty cache as after installing."""
-    for name in ("slope-dropout", "mmrm"):
+    """One study for each fitter, with an empty cache as after installing."""
+
+    def first(file: Path, cache: str) -> None:
+        shutil.rmtree(cache, ignore_errors=True)
+        if "Compiling" not in run([COMMAND, "simulate", file], NUMBA_CACHE_DIR=cache).stderr:
+            sys.exit("The first run should say that it is compiling.")
+
+    for name in ("slope-dropout", "mmrm", "gee", "wedge", "wedge-glmm"):
         with tempfile.TemporaryDirectory() as folder:
-            command = [COMMAND, "simulate", study_file(folder, name)]
-            task = partial(run, command, NUMBA_CACHE_DIR=folder)
-            start = time.perf_counter()
-            said, first = task().stderr, time.perf_counter() - start
-            if "Compiling" not in said or "Compiling" in task().stderr:
-                sys.exit("The first run, and only the first, should say that it is compiling.")
-        (importing,) = fastest(partial(run, IMPORT), clock=time.perf_counter)
-        yield Row(f"The first `simulate` of `{name}`", first, importing, 10)
+            file, cache = study_file(folder, name), str(Path(folder, "cache"))
+            tasks = partial(first, file, cache), partial(run, IMPORT)
+            times = fastest(*tasks, clock=time.perf_counter)
+            if "Compiling" in run([COMMAND, "simulate", file], NUMBA_CACHE_DIR=cache).stderr:
+                sys.exit("A later run should not compile.")
+        yield Row(f"The first `simulate` of `{name}`", *times, 10)
 
 
 def machine() -> str:

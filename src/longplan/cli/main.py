@@ -1,5 +1,7 @@
 """Finds the subcommand, runs it, and turns every expected ending into an exit code."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -82,6 +84,10 @@ def _refuse_keys_as_flags(app: typer.Typer, name: str, arguments: list[str]) -> 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, 130 on Ctrl-C and 1 when output fails."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    # Importing and compiling make millions of lasting objects. Searching them for garbage, above
+    # all on leaving, would take a sixth of a first simulation.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a redirected stream in a code page that lacks most letters.

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Self
 
 _QUIET_SECONDS = 2.0
@@ -63,7 +63,9 @@ class ProgressLine:
 @contextmanager
 def watching(parting: Callable[[], str], greeting: str | None = None) -> Iterator[ProgressLine]:
     """Show a simulation's progress and its compiling, and on Ctrl-C say `parting()` and stop."""
+    from longplan.kernels.jit import assistant
     from longplan.kernels.jit.compiler import on_compiling
+    from longplan.simulation.run.workers import available_cores
 
     line = ProgressLine(greeting)
 
@@ -71,7 +73,8 @@ def watching(parting: Callable[[], str], greeting: str | None = None) -> Iterato
         line.say("Compiling code for this kind of study. It is kept if the cache can be written.")
 
     try:
-        with line, on_compiling(announce):
+        second_core = assistant.allowed() if available_cores() > 1 else nullcontext()
+        with line, on_compiling(announce), second_core:
             yield line
     except KeyboardInterrupt:
         line.say(parting())

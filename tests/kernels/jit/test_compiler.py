@@ -23,13 +23,13 @@ def up(move, x):
 def down(move, x):
     return x - move.by
 @chosen_by_type({{Up: up, Down: down}})
-def step(move, x):
+def step(move, x) -> int:
     raise TypeError
 """
 CALLER = """
 from longplan.kernels.callee import step
-from longplan.kernels.jit.compiler import kernel
-@kernel
+from longplan.kernels.jit.compiler import lean_kernel
+@lean_kernel
 def twice(move, x):
     return step(move, step(move, x))
 """
@@ -105,5 +105,36 @@ def test_a_disabled_compiler_is_refused_by_name():
 
 @pytest.mark.skipif(os.environ.get("LONGPLAN_PLAIN_NUMBA") == "1", reason="njit allows it")
 def test_python_cannot_call_an_inner_kernel():
+    def same(x) -> int:
+        return x
+
     with pytest.raises(TypeError, match="Only a kernel"):
-        compiler.inner_kernel(lambda x: x)(1)
+        compiler.inner_kernel(same)(1)
+
+
+ASSISTED = """
+import sys
+from longplan.kernels.jit import assistant, compiler, linking
+from longplan.kernels.mixed.parameters import ANGLE, beyond_boundary
+from longplan.kernels.mixed.search import first_step, next_step
+here, translate = [], linking.translate
+linking.translate = lambda job: here.append(job) or translate(job)
+with assistant.allowed():
+    helper = assistant.hired()
+    helper.ask(None).result()
+    if sys.argv[1] == "dies":
+        helper._process.kill()
+    def steps(x):
+        return first_step(x) + next_step(x, x, 4.0) + beyond_boundary(ANGLE, x)
+    print(round(linking.entry(steps, compiler.OPTIONS)(0.25), 9), len(here) < 3)
+print(helper._process.poll() is not None)
+"""
+
+
+@pytest.mark.parametrize(("fate", "shared"), [("lives", True), ("dies", False)])
+def test_an_assistant_shares_the_work_and_may_be_lost(fate, shared):
+    environment = os.environ | {"LONGPLAN_PLAIN_NUMBA": ""}
+    said = subprocess.check_output(
+        [sys.executable, "-c", ASSISTED, fate], env=environment, text=True
+    )
+    assert said.split() == [str(round(1e-6 * 0.3 + 1e-4 / 2 + 0.25, 9)), str(shared), "True"]

@@ -7,6 +7,7 @@ from longplan.kernels.gee import workspace
 from longplan.kernels.gee.sandwich import new_sandwich
 from longplan.kernels.gee.units import fit_rows
 from longplan.kernels.gee.workspace import Model, new_tests, new_work
+from longplan.kernels.jit.compiler import switch
 from longplan.kernels.regression.rows import new_output, new_rows, no_subjects
 from longplan.kernels.regression.shared import FAMILY_CODES, run_starts
 from longplan.plan.analyses.method import EXPONENTS
@@ -22,7 +23,8 @@ _WORKING = {
 
 
 def new_model(family: int, working: str, correction: str, visits: int, tested: int) -> Model:
-    return Model(family, _WORKING[working], EXPONENTS[correction], visits, tested)
+    nests = switch(_WORKING[working] >= workspace.NESTED)
+    return Model(family, _WORKING[working], EXPONENTS[correction], visits, tested, nests)
 
 
 def fit_gee(data: Rows, working: str, correction: str) -> Estimate:
@@ -44,7 +46,7 @@ def fit_gee(data: Rows, working: str, correction: str) -> Estimate:
     work = new_work(model, rows, int(np.diff(start).max()))
     output = new_output(1, size)
     space = work, new_sandwich(model, work), output, new_tests(1, size)
-    scale = fit_rows(model, *no_subjects(), start, np.empty(0), rows, *space)
+    scale = fit_rows(model, *no_subjects(), start, np.empty(0), rows, *space, None)
     pairs = model.visits * (model.visits - 1) // 2
     check_status(output.status[0])
     alpha = work.alpha[: {"independence": 0, "unstructured": pairs}.get(working, 1)]

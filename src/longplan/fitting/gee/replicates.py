@@ -26,6 +26,7 @@ from longplan.kernels.gee.workspace import (
     new_tests,
     new_work,
 )
+from longplan.kernels.jit.compiler import switch
 from longplan.kernels.regression.rows import Output, new_output, new_rows
 from longplan.kernels.regression.shared import FAMILY_CODES, NORMAL, run_starts
 from longplan.plan.analyses.method import Method
@@ -92,7 +93,17 @@ class _Gee:
         groups = new_groups(self.model, subjects, most, size)
         data = sample.outcome, covariate, sequence, with_offsets(sample, sequence, design)[1][0]
         sandwich = new_sandwich(self.model, work)
-        fit_groups(self.model, *data, rows, work, sandwich, groups, output, tests)
+        fit_groups(
+            self.model,
+            *data,
+            rows,
+            work,
+            sandwich,
+            groups,
+            output,
+            tests,
+            switch(self.method.test.pools_variance),
+        )
 
     def _fit_rows(self, sample: Sample, output: Output, tests: Tests) -> None:
         covariate, sequence, design = self.layout.arrays(sample)
@@ -107,7 +118,16 @@ class _Gee:
         rows = new_rows(len(lengths), int(lengths.sum()), size, scatter=scatter, apart=apart)
         work = new_work(self.model, rows, int(lengths.max()))
         data = sample.outcome, covariate, *with_offsets(sample, sequence, design), starts, measures
-        fit_rows(self.model, *data, rows, work, new_sandwich(self.model, work), output, tests)
+        fit_rows(
+            self.model,
+            *data,
+            rows,
+            work,
+            new_sandwich(self.model, work),
+            output,
+            tests,
+            switch(self.method.test.pools_variance),
+        )
 
 
 def _scored(fits: Fits, tests: Tests) -> Fits:

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels.jit.compiler import inner_kernel, kernel, lean_kernel
+from longplan.kernels.jit.compiler import inner_kernel, lean_kernel
 
 State = NDArray[np.uint64]
 
+HAS_LONG_LOOPS = True  # over subjects
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the base layer ends, so that 256 equal areas fill the curve
 _UNIT = 2.0**-53
@@ -88,7 +89,6 @@ def fill_normal(state: State, out: Floats) -> None:
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
-@kernel
 def correlate(
     deviates: Floats, factor: Floats, mean: Floats, starts: Integers, out: Floats
 ) -> None:
@@ -97,8 +97,14 @@ def correlate(
     deviates is (R, T, N), so that the inner loops run along subjects. factor (S, T, T) is lower
     triangular, mean is (S, T), and sequence s holds subjects starts[s] to starts[s + 1].
     """
-    replicates, subjects, visits = out.shape
-    total = np.empty(min(subjects, 512))
+    _correlate(deviates, factor, mean, starts, out, np.empty(min(out.shape[1], 512)))
+
+
+@lean_kernel
+def _correlate(
+    deviates: Floats, factor: Floats, mean: Floats, starts: Integers, out: Floats, total: Floats
+) -> None:
+    replicates, _, visits = out.shape
     for replicate in range(replicates):
         for sequence in range(len(starts) - 1):
             for first in range(starts[sequence], starts[sequence + 1], len(total)):

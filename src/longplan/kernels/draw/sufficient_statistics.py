@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Flags, Floats, Integers
-from longplan.kernels.jit.compiler import inner_kernel, kernel, lean_kernel
+from longplan.kernels.jit.compiler import inner_kernel, lean_kernel
 from longplan.kernels.linalg import cholesky
 from longplan.kernels.mixed.structure import Layout
 from longplan.kernels.mixed.sufficient_statistics import (
@@ -169,18 +169,28 @@ def draw_outcomes(
     visits = population.means.shape[1]
     roots = np.zeros((2, len(population.means), visits, visits))
     work = np.empty((3, visits + 3, visits))
-    _draw_outcomes(data, layout, population, generator, roots, work)
+    sizes, dfs = data.groups[: data.first_group[-1], [SIZE, SPARE]].T
+    places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    dfs = np.repeat(dfs, sizes)
+    chis = np.sqrt(2 * generator.standard_gamma(np.maximum(dfs - places, 0) / 2))
+    sharing = np.diff(layout.first_unit) @ (layout.tables[0] >= 0) + (layout.tables[1] >= 0).sum()
+    shared = (len(data.first_group) - 1) * sharing * visits
+    rows = data.groups[data.blocks[: data.first_block[-1], GROUP], SIZE].sum()
+    normals = generator.standard_normal(shared + rows + np.minimum(places, dfs).sum())
+    _draw_outcomes(data, layout, population, normals, chis, roots, work)
 
 
-@kernel
+@lean_kernel
 def _draw_outcomes(
     data: Summaries,
     layout: Layout,
     population: Population,
-    generator: np.random.Generator,
+    normals: Floats,
+    chis: Floats,
     roots: Floats,
     work: Floats,
 ) -> None:
+    """Use up the standard `normals`, and the `chis`: the diagonals of Bartlett's factors."""
     visits = population.means.shape[1]
     groups, scatter, values, seen = data.groups, data.scatter, data.values, data.visits
     entries, means, coefficients = population
@@ -200,7 +210,7 @@ def _draw_outcomes(
             for a in range(size):
                 for b in range(a + 1):
                     scatter[groups[group, FIRST_SQUARE] + a * size + b] = matrix[a, b]
-    sequence = 0
+    sequence = used = diagonal = 0
     for index in range(len(data.first_block) - 1):
         replicate, unit = index // first_unit[-1], index % first_unit[-1]
         if unit == 0 and (replicate == 0 or len(entries) > 1):
@@ -211,14 +221,14 @@ def _draw_outcomes(
             for a in range(visits):
                 shared[level, a] = means[sequence, a] if level else shared[1, a]
                 if shared_tables[level, sequence] >= 0:
-                    noise[a] = generator.standard_normal()
+                    noise[a], used = normals[used], used + 1
                     for b in range(a + 1):
                         shared[level, a] += roots[level, sequence, a, b] * noise[b]
         for block in range(data.first_block[index], data.first_block[index + 1]):
             group, row = data.blocks[block, GROUP], data.blocks[block, FIRST_ROW]
             size, square = groups[group, SIZE], groups[group, FIRST_SQUARE]
             for a in range(size):
-                noise[a] = generator.standard_normal()
+                noise[a], used = normals[used], used + 1
                 total = data.weights[block] * shared[0, seen[groups[group, FIRST_VISIT] + a, VISIT]]
                 for column in range(len(coefficients)):
                     total += coefficients[column] * values[row + a, column]
@@ -229,9 +239,8 @@ def _draw_outcomes(
         size, df = groups[group, SIZE], groups[group, SPARE]
         for a in range(size):
             for b in range(a):
-                bartlett[a, b] = generator.standard_normal() if b < df else 0.0
-            chi_square = 2.0 * generator.standard_gamma(0.5 * (df - a)) if a < df else 0.0
-            bartlett[a, a] = math.sqrt(chi_square)
+                bartlett[a, b], used = (normals[used], used + 1) if b < df else (0.0, used)
+            bartlett[a, a], diagonal = chis[diagonal], diagonal + 1
         _wishart(scatter, groups[group, FIRST_SQUARE], size, bartlett, matrix)
 
 

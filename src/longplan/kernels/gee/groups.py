@@ -16,8 +16,8 @@ from longplan.kernels.gee.covariate import Adjustment, add_subject_scores, new_a
 from longplan.kernels.gee.equations import solve_equations
 from longplan.kernels.gee.sandwich import Sandwich, add_scores, finish, leverage_df
 from longplan.kernels.gee.score import pooled_score
-from longplan.kernels.gee.workspace import POOLED_SCORE, Model, Tests, Work
-from longplan.kernels.jit.compiler import inner_kernel, lean_kernel
+from longplan.kernels.gee.workspace import Model, Tests, Work
+from longplan.kernels.jit.compiler import Switch, inner_kernel, lean_kernel
 from longplan.kernels.jit.vectors import WIDTH, add_up, load, spread, store
 from longplan.kernels.regression.rows import Output, Rows, place_row
 from longplan.kernels.regression.shared import NOT_ESTIMABLE, SINGULAR, label_patterns
@@ -63,6 +63,7 @@ def fit_groups(
     groups: Groups,
     output: Output,
     tests: Tests,
+    scores: Switch,
 ) -> None:
     """Fit each replicate of outcome (R, N, T), with covariate (R, N, 1 or 0), design (S, T, p)."""
     adjusted = covariate.shape[2] > 0
@@ -89,7 +90,7 @@ def fit_groups(
                 )
             valid &= finish(work, sandwich.meat, scale, output.coef[r], output.covariance[r])
             status, tests.df[r] = status if valid else NOT_ESTIMABLE, leverage_df(sandwich)
-        if model.test == POOLED_SCORE:
+        if scores is not None:
             pooled_score(model, rows, units, work, sandwich, tests, r)
         output.status[r], output.units[r] = status, seen
 

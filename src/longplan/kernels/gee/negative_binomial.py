@@ -34,7 +34,7 @@ def update_k(rows: Rows, units: int, work: Work) -> float:
     curvature = (score - ahead) / gap
     step = score / max(curvature, 0.05 * information)
     lowest = k / 4.0 if k * k * information > 1e-2 else 0.0
-    work.k[0] = min(max(k + step, lowest), 4.0 * k + 1.0, _LARGEST)
+    work.k[0] = min(max(k + step, lowest), min(4.0 * k + 1.0, _LARGEST))
     return (work.k[0] - k) ** 2 * information
 
 

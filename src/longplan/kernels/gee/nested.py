@@ -8,7 +8,7 @@ of Pearson residuals, and is then held to what a variance component can be.
 import math
 
 from longplan.kernels.gee.workspace import DECAYING, Model, Work
-from longplan.kernels.jit.compiler import inner_kernel
+from longplan.kernels.jit.compiler import Switch, inner_kernel
 from longplan.kernels.jit.vectors import WIDTH, load, store
 from longplan.kernels.regression.rows import Rows
 from longplan.kernels.regression.shared import CONVERGED, SINGULAR
@@ -17,8 +17,12 @@ _MOST = 0.99  # of the variance that is left
 
 
 @inner_kernel
-def update_nested(model: Model, rows: Rows, units: int, work: Work, scale: float) -> int:
+def update_nested(
+    nests: Switch, model: Model, rows: Rows, units: int, work: Work, scale: float
+) -> int:
     """Estimate alpha; return SINGULAR if a part had to be held."""
+    if nests is None:
+        return CONVERGED
     visits, products, pairs = model.visits, work.products, work.pairs
     _sum_by_lag(model, rows, units, work)
     found = products[0] / (scale * max(pairs[0], 1.0))
@@ -75,12 +79,16 @@ def _sum_by_lag(model: Model, rows: Rows, units: int, work: Work) -> None:
 
 
 @inner_kernel
-def whiten_nested(model: Model, rows: Rows, unit: int, work: Work, columns: int) -> None:
+def whiten_nested(
+    nests: Switch, model: Model, rows: Rows, unit: int, work: Work, columns: int
+) -> None:
     """As `whiten`, by a Kalman filter, which is linear in the cluster's size.
 
     Its state is the cluster's effect in each period, and last the present subject's. A row's
     innovation over its SD is that row of the inverse Cholesky factor, times the columns.
     """
+    if nests is None:
+        return
     last, first, spread, state = model.visits, rows.start[unit], work.correlation, work.state
     within, across, own = work.alpha[0], work.alpha[1], work.alpha[2]
     gain = spread[last + 1]

@@ -4,8 +4,8 @@ from longplan.arrays import Floats, Integers
 from longplan.kernels.gee.equations import solve_equations
 from longplan.kernels.gee.sandwich import Sandwich, add_scores, finish, leverage_df
 from longplan.kernels.gee.score import pooled_score
-from longplan.kernels.gee.workspace import POOLED_SCORE, Model, Tests, Work
-from longplan.kernels.jit.compiler import lean_kernel
+from longplan.kernels.gee.workspace import Model, Tests, Work
+from longplan.kernels.jit.compiler import Switch, lean_kernel
 from longplan.kernels.regression.rows import Output, Rows, gather_units
 from longplan.kernels.regression.shared import NOT_ESTIMABLE, SINGULAR
 
@@ -24,6 +24,7 @@ def fit_rows(
     sandwich: Sandwich,
     output: Output,
     tests: Tests,
+    scores: Switch,
 ) -> float:
     """Fit each replicate of outcome (R, N, T); the design is (R or 1, S, T, p).
 
@@ -42,7 +43,7 @@ def fit_rows(
             valid = add_scores(model, rows, units, work, sandwich, scale)
             valid &= finish(work, sandwich.meat, scale, output.coef[r], output.covariance[r])
             status, tests.df[r] = status if valid else NOT_ESTIMABLE, leverage_df(sandwich)
-        if model.test == POOLED_SCORE:
+        if scores is not None:
             pooled_score(model, rows, units, work, sandwich, tests, r)
         output.status[r], output.units[r] = status, units
     return scale

@@ -78,7 +78,7 @@ def update_alpha(model: Model, rows: Rows, units: int, work: Work, scale: float)
     if model.working == INDEPENDENCE:
         return CONVERGED
     if model.working >= NESTED:
-        return update_nested(model, rows, units, work, scale)
+        return update_nested(model.nests, model, rows, units, work, scale)
     if model.working == AR1:
         work.alpha[0] = _fit_powers(work.products, work.pairs, scale)
     else:
@@ -121,7 +121,7 @@ def whiten(model: Model, rows: Rows, unit: int, work: Work, columns: int) -> boo
     Returns False when V is not positive definite. Units must be taken in order from the first.
     """
     if model.working >= NESTED:
-        whiten_nested(model, rows, unit, work, columns)
+        whiten_nested(model.nests, model, rows, unit, work, columns)
         return True
     white, alpha, first = work.white, work.alpha[0], rows.start[unit]
     length = rows.start[unit + 1] - first

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats, Integers
+from longplan.kernels.jit.compiler import Switch
 from longplan.kernels.jit.vectors import padded
 from longplan.kernels.regression.rows import Rows
 
@@ -20,6 +21,7 @@ class Model(NamedTuple):
     exponent: float  # residuals are multiplied by (I - leverage)^-exponent in the sandwich
     visits: int
     tested: int  # how many of the last coefficients need a covariance
+    nests: Switch  # the working correlation is NESTED or DECAYING
     test: int = PLAIN
     null: float = 0.0  # the value of each of them under the null hypothesis
     negative_binomial: bool = False  # each row is then one count

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, Literal, NoReturn, TypeVar, cast
 
 from numba.core import config, event
 
@@ -14,29 +14,40 @@ from longplan.errors import InputError
 from longplan.kernels.jit import plain, probe, store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# An argument that is True or None. A branch under `switch is not None` is compiled only if wanted.
+Switch = Literal[True] | None
 
-_USUAL: dict[str, object] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered and fused, so that loops use vector instructions; NaN and infinity
 # keep their meaning.
-_LEAN = {**_USUAL, "_nrt": False, "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS: dict[str, object] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call, without the GIL, and keep the machine code on disk."""
-    return _cached(function, _USUAL)
+def switch(wanted: object) -> Switch:
+    return True if wanted else None
 
 
 def lean_kernel(function: Function) -> Function:
-    """A `kernel` that creates and returns no array, and so need not count references to them.
+    """Compile on first call, without the GIL, and keep the machine code on disk.
 
-    It compiles sooner and is much cheaper to call. It may take views, but not assign to slices.
+    It creates and returns no array, and so need not count references to them. That makes it quick
+    to compile and cheap to call. It may take views, but not assign to slices.
     """
-    return _cached(function, _LEAN)
+    if config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    compiled = _way().entry(function, OPTIONS)
+    compiled._cache = store.Cache(function, _way().__name__)
+    return cast(Function, compiled)
 
 
 def inner_kernel(function: Function) -> Function:
     """A `lean_kernel` that only other kernels call."""
-    return cast(Function, _way().callee(function, _LEAN))
+    return cast(Function, _way().callee(function, OPTIONS))
 
 
 def chosen_by_type(versions: dict[type, Callable[..., Any]]) -> Callable[[Function], Function]:
@@ -56,14 +67,6 @@ def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _cached(function: Function, options: dict[str, object]) -> Function:
-    if config.DISABLE_JIT:
-        return cast(Function, _refuse)
-    compiled = _way().entry(function, options)
-    compiled._cache = store.Cache(function, _way().__name__)
-    return cast(Function, compiled)
-
-
 def _refuse(*_: object) -> NoReturn:
     fix = "Simulating and fitting need compiled code. Remove that environment variable."
     raise InputError("NUMBA_DISABLE_JIT", os.environ.get("NUMBA_DISABLE_JIT", "1"), fix)
@@ -73,7 +76,7 @@ def _refuse(*_: object) -> NoReturn:
 def _way() -> ModuleType:
     """Return `linking`, which compiles sooner, where it works; or else `plain`."""
     unwanted = config.DISABLE_JIT or os.environ.get("LONGPLAN_PLAIN_NUMBA") == "1"
-    if unwanted or not probe.linking_works(_LEAN):
+    if unwanted or not probe.linking_works(OPTIONS):
         return plain
     from longplan.kernels.jit import linking
 

@@ -8,16 +8,16 @@ Whatever is not a few integers and perhaps a last plain slice, on a C array, is 
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, compiler_machinery, lowering, typed_passes, types
+from numba.core import cgutils, lowering, types
 from numba.core.types.containers import BaseTuple
 from numba.core.types.misc import unliteral
 
-_ITEMS, _DATA, _SHAPE, _STRIDES = 2, 4, 5, 6  # fields of numba's array structure
+_ITEMS, _DATA, SHAPE, _STRIDES = 2, 4, 5, 6  # fields of numba's array structure
 _ELEMENTS = (types.float64, types.int64, types.int32)
-_INTEGER = cgutils.intp_t
+INTEGER = cgutils.intp_t
 
 
-class _Lower(lowering.Lower):  # type: ignore[misc]
+class Indexing(lowering.Lower):  # type: ignore[misc]
     def lower_getitem(self, result: Any, call: Any, array: Any, index: Any, signature: Any) -> Any:
         found = self._locate(array, index) if result == signature.return_type else None
         if found is None or getattr(result, "layout", "C") != "C":
@@ -49,7 +49,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         ):
             return None
         build, whole, given = self.builder, self.loadvar(array.name), self.loadvar(index.name)
-        shape = [build.extract_value(whole, [_SHAPE, axis]) for axis in range(kind.ndim)]
+        shape = [build.extract_value(whole, [SHAPE, axis]) for axis in range(kind.ndim)]
         left = shape[len(parts) :]
         offset = None
         for axis, part in enumerate(parts):
@@ -65,22 +65,21 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         return whole, build.gep(build.extract_value(whole, _DATA), [offset]), left
 
     def _view(self, kind: Any, whole: Any, pointer: Any, shape: list[Any]) -> Any:
-        build, dropped = self.builder, whole.type.elements[_SHAPE].count - len(shape)
+        build, dropped = self.builder, whole.type.elements[SHAPE].count - len(shape)
         view = ir.Constant(self.context.get_value_type(kind), ir.Undefined)
         for field in (0, 1, 3):  # the memory's owners, and the size of an element
             view = build.insert_value(view, build.extract_value(whole, field), field)
-        items = _INTEGER(1)
+        items = INTEGER(1)
         for axis, length in enumerate(shape):
             stride = build.extract_value(whole, [_STRIDES, dropped + axis])
             view = build.insert_value(view, stride, [_STRIDES, axis])
-            view = build.insert_value(view, length, [_SHAPE, axis])
+            view = build.insert_value(view, length, [SHAPE, axis])
             items = build.mul(items, length)
         view = build.insert_value(build.insert_value(view, items, _ITEMS), pointer, _DATA)
-        self.incref(kind, view)
         return view
 
     def _wrapped(self, index: Any, length: Any) -> Any:
-        negative = self.builder.icmp_signed("<", index, _INTEGER(0))
+        negative = self.builder.icmp_signed("<", index, INTEGER(0))
         return self.builder.select(negative, self.builder.add(index, length), index)
 
     def _clipped(self, index: Any, length: Any) -> Any:
@@ -88,13 +87,5 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         return self.builder.select(self.builder.icmp_signed("<", index, length), index, length)
 
     def _not_negative(self, number: Any) -> Any:
-        negative = self.builder.icmp_signed("<", number, _INTEGER(0))
-        return self.builder.select(negative, _INTEGER(0), number)
-
-
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class BriefLowering(typed_passes.NativeLowering):  # type: ignore[misc]
-    """Takes the place of `NativeLowering` in a pipeline."""
-
-    _name = "longplan_brief_lowering"
-    lowering_class = _Lower
+        negative = self.builder.icmp_signed("<", number, INTEGER(0))
+        return self.builder.select(negative, INTEGER(0), number)

@@ -23,12 +23,17 @@ def linking_works(options: dict[str, object]) -> bool:
 def _agrees_with_python(options: dict[str, object]) -> bool:
     from longplan.kernels.jit import linking
 
-    def part(array: Floats, row: int) -> float:
-        return array[row, 1:-1][1]
+    def part(array: Floats, row: int, switch: None) -> tuple[float, int]:
+        total = 0.0
+        for column in range(array.shape[1] - 3, -1, -1):
+            total = max(2.0 * total, 1) + array[row, 1:-1][column] ** 2
+        if switch is not None:
+            return switch.never_compiled
+        return total, int(total) % len(array)
 
     def moving(take: Any) -> Any:
         def move(array: Floats) -> None:
-            array[0, -1] = take(array, -1)
+            array[0, -1], array[1, 0] = take(array, -1, None)
 
         return move
 

@@ -41,7 +41,7 @@ def file_for(function: Callable[..., Any], *details: object) -> Path:
     """Name a file by the function's source, the libraries that compile it, and `details`."""
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     source = _source_stamp(Path(inspect.getfile(function)))
-    digest = hashlib.sha256(repr((versions, source, _described((function, details)))).encode())
+    digest = hashlib.sha256(repr((versions, source, described((function, details)))).encode())
     return folder() / f"{function.__name__}-{digest.hexdigest()[:32]}{_SUFFIX}"
 
 
@@ -100,15 +100,15 @@ class Cache:
         return file_for(self._function, self._way, signature, processor, checked)
 
 
-def _described(item: Any) -> Any:
+def described(item: Any) -> Any:
     """Spell out a function with its closure, or a numba type with the fields of its tuples."""
     if isinstance(item, tuple | list):
-        return [_described(part) for part in item]
+        return [described(part) for part in item]
     if named := getattr(item, "instance_class", None):
-        return named.__module__, named.__name__, item.fields, _described(item.types)
+        return named.__module__, named.__name__, item.fields, described(item.types)
     if inspect.isfunction(function := getattr(item, "py_func", item)):
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        return function.__module__, function.__qualname__, _described(cells)
+        return function.__module__, function.__qualname__, described(cells)
     return str(item)
 
 

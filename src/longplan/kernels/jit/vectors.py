@@ -11,7 +11,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -24,7 +24,6 @@ from longplan.arrays import Floats
 from longplan.kernels.jit.compiler import inner_kernel
 
 WIDTH = 8
-Lanes = Any  # they exist only inside kernels
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -43,6 +42,11 @@ class _LanesType(types.Type):  # type: ignore[misc]
 
 _LANES = _LanesType("Lanes")
 register_model(_LanesType)(partial(models.PrimitiveModel, be_type=_DOUBLES))
+
+if TYPE_CHECKING:
+    Lanes = Any
+else:
+    Lanes = type("Lanes", (), {"numba_type": _LANES})  # they exist only inside kernels
 
 
 def padded(length: int) -> int:

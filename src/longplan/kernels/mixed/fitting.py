@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels.jit.compiler import lean_kernel
+from longplan.kernels.jit.compiler import Switch, lean_kernel, switch
 from longplan.kernels.mixed.effects import DF
 from longplan.kernels.mixed.inference import add_covariance, kenward_roger, satterthwaite
 from longplan.kernels.mixed.likelihood import Likelihood, prepare
@@ -71,8 +71,10 @@ def fit(
 
     A `Reduced` likelihood finds a better start in each data set than the others could give it.
     """
-    _fit(model, data, new_search(kinds), start, not isinstance(model, Reduced), estimates)
-    if len(estimates.inflations):
+    recalls, inflates = switch(not isinstance(model, Reduced)), switch(len(estimates.inflations))
+    spreads = switch(len(estimates.spreads) and not inflates)
+    _fit(model, data, new_search(kinds), start, estimates, recalls, spreads, inflates)
+    if inflates:
         _fail_unsound_inflations(estimates)
 
 
@@ -90,8 +92,10 @@ def _fit(
     data: Summaries,
     search: Search,
     start: Floats,
-    recalls: bool,
     estimates: Estimates,
+    recalls: Switch,
+    by_satterthwaite: Switch,
+    by_kenward_roger: Switch,
 ) -> None:
     effects, covariances, spreads, inflations, scales, deviances, points, statuses = estimates
     point, swept = search.vectors[POINT], model.swept
@@ -104,14 +108,14 @@ def _fit(
         for which in range(len(deviances)):
             # The null model starts from the full one. That starts where earlier data sets ended,
             # if few of them were on a boundary, and starts afresh if it does not end inside.
-            is_usual = which == FULL and recalls and interior > _RARE * others
+            is_usual = which == FULL and recalls is not None and interior > _RARE * others
             while True:
                 warm = status == CONVERGED
                 if not warm:
                     for i in range(len(start)):
                         point[i] = start[i]
                     prepare(model, data, replicate, point)
-                if is_usual:
+                if recalls is not None and is_usual:
                     recall(search)
                 deviance, outcome = minimise(
                     model, search, columns - which * rows, warm or is_usual
@@ -123,7 +127,7 @@ def _fit(
                 others += 1
             elif which == FULL:
                 interior += 1
-                if is_usual or search.usual[-1, -1] == 0.0:
+                if recalls is not None and (is_usual or search.usual[-1, -1] == 0.0):
                     remember(search)
             deviances[which, replicate] = deviance
             for i in range(len(start)):
@@ -144,7 +148,7 @@ def _fit(
             for a in range(rows):
                 effects[replicate, a] = covariance[a, a] = math.nan
             deviances[FULL, replicate] = deviances[-1, replicate] = math.nan
-        elif len(inflations):
+        elif by_kenward_roger is not None:
             kenward_roger(model, search, covariance, spreads[replicate], inflations[replicate])
-        elif len(spreads):
+        elif by_satterthwaite is not None:
             satterthwaite(model, search, covariance, spreads[replicate])

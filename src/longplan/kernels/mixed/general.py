@@ -33,6 +33,9 @@ from longplan.kernels.mixed.sufficient_statistics import (
 _SCRATCH, _UNIT, _SEQUENCE = 0, 4, 5  # in `work`; the first four are anyone's
 
 
+HAS_LONG_LOOPS = True  # over the visits, which may be many
+
+
 class General(NamedTuple):
     data: Summaries
     terms: Terms
