@@ -1,7 +1,8 @@
 """Times studies of a real size beside commit 08eb714 and beside R, for docs/performance.md.
 
     git worktree add ../earlier 08eb714
-    python benchmarks/real_size.py ../earlier [STUDY ...] [--no-peers] [--default-test] [--kinds]
+    python benchmarks/real_size.py ../earlier [STUDY ...] [--no-peers] [--default-test]
+    python benchmarks/real_size.py ../earlier --kinds | --grids
 
 Each version runs in a process of its own, and they take turns. Times are CPU times of one
 replicate, through `longplan.simulate` on one thread. The peers need R with lme4, lmerTest and
@@ -16,6 +17,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from limits import grid, last
 from simulation import HERE, ONE_THREAD, amount, figures, machine, peer_seconds
 from simulation_studies import KINDS, REAL_SIZE, STUDIES
 
@@ -31,12 +33,16 @@ TARGETS = {  # study: the speed-up to reach, and the peer. None from apt can fit
     "count-glmm": (3, "lme4"),
     "exposure": (10, "nlme"),
 }
+GRID_TARGET = 5
 _WORKER = """
 import json, sys, time, longplan
 for line in sys.stdin:
     study, sims = json.loads(line)
     start = time.process_time()
-    power = longplan.simulate(study, sims=sims, seed=1, threads=1, null=False).power
+    if "vary" in study:
+        power = longplan.solve(study).rows[-1].power
+    else:
+        power = longplan.simulate(study, sims=sims, seed=1, threads=1, null=False).power
     print(time.process_time() - start, power, flush=True)
 """
 
@@ -104,6 +110,30 @@ def time_kinds(duration: float) -> int:
     return int(slowest > 1e-3)
 
 
+def time_grids(versions: list[Version], rounds: int) -> bool:
+    """Time formula grids of 10,000 rows. The first is that of limits.py, and has the target."""
+    effects, hundred = {"effect": grid(100)["vary"]["effect"]}, range(100)
+    correlations = {"outcome.correlation.rho": [0.3 + step / 200 for step in hundred]}
+    dropouts = {"missing.dropout": [step / 300 for step in hundred]}
+    grids = {
+        "Power, by effect and n": grid(10_000),
+        "n, by effect and correlation": last(5, vary=effects | correlations),
+        "Power, by correlation and dropout": last(
+            5, vary=correlations | dropouts, n=600, power=None
+        ),
+    }
+    print("| Grid | 08eb714 | Now | Speed-up |\n|---|--:|--:|--:|")
+    ratios = []
+    for version in versions:
+        version.run(grid(100), 1)
+    for name, study in grids.items():
+        turns = [[version.run(study, 1)[0] for version in versions] for _ in range(rounds)]
+        earlier, now = map(min, zip(*turns, strict=True))
+        ratios.append(earlier / now)
+        print(f"| {name} | {amount(earlier, 's')} | {amount(now, 's')} | {figures(ratios[-1])}× |")
+    return ratios[0] >= GRID_TARGET
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("earlier", type=Path, help="a checkout of commit 08eb714")
@@ -111,6 +141,7 @@ def main() -> int:
     parser.add_argument("--no-peers", action="store_true", help="do not run R")
     parser.add_argument("--default-test", action="store_true", help="for this version alone")
     parser.add_argument("--kinds", action="store_true", help="time the other kinds of study alone")
+    parser.add_argument("--grids", action="store_true", help="time grids of formula rows alone")
     parser.add_argument("--seconds", type=float, default=2, help="of each turn")
     parser.add_argument("--rounds", type=int, default=3, help="the fastest turn counts")
     options = parser.parse_intermixed_args()
@@ -121,10 +152,12 @@ def main() -> int:
     print(machine(), end="\n\n")
     if options.kinds:
         return time_kinds(options.seconds)
-    print("| Study | 08eb714 | Now | Speed-up | Target | Met | Powers | Peer | Ratio |")
-    print("|---|--:|--:|--:|--:|---|--:|--:|--:|")
     versions = [Version(options.earlier), Version(HERE.parent)]
     try:
+        if options.grids:
+            return int(not time_grids(versions, options.rounds))
+        print("| Study | 08eb714 | Now | Speed-up | Target | Met | Powers | Peer | Ratio |")
+        print("|---|--:|--:|--:|--:|---|--:|--:|--:|")
         met = [row(name, versions, options) for name in options.names or REAL_SIZE]
     finally:
         for version in versions:

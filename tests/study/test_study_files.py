@@ -6,6 +6,7 @@ import pytest
 from commands import EXAMPLES, run
 
 from longplan import InputError, Study, solve
+from longplan.study.grid import expand
 
 TEXT = (EXAMPLES / "exposure.toml").read_text(encoding="utf-8")
 BASE = Study.read(EXAMPLES / "fall-injury.toml")
@@ -100,3 +101,31 @@ def test_text_that_is_no_study_exits_with_2(tmp_path, text, words):
     ending = run("solve", tmp_path / "study.toml")
     assert (ending.code, ending.output, ending.errors.count("\n")) == (2, "", 1)
     assert words in ending.errors
+
+
+@pytest.mark.parametrize(
+    ("effect", "vary"),
+    [
+        (0.3, {"n": [20, 31], "effect": [0.2, -1, 0], "outcome.sd": [1, 2]}),
+        (0.3, {"sides": [1, 2], "alpha": [0.01, 0.05], "effect": [1, -1], "n": [20, [5, 9]]}),
+        ({"f": 0.3}, {"alpha": [0.01, 0.05], "n": [20, 31], "effect.f": [0.1, 0.2]}),
+        ({"d": 0.3}, {"outcome.sd": [1, 2], "n": [20, 31], "effect": [0.1, 0.2]}),
+        (0.3, {"effect": [0.1, {"d": 0.2}], "n": [20, 31], "outcome.sd": [1, 2]}),
+    ],
+)
+def test_each_row_of_a_grid_is_the_study_with_its_values_written_in(effect, vary):
+    design = {"kind": "parallel", "visits": 1, "estimand": "average"}
+    study = Study(n=10, effect=effect, design=design, outcome={"sd": 1.5}, vary=vary)
+    for values, row in expand(study):
+        side = {"alternative": "greater"} if values.get("sides") == 1 else {}
+        expected = study.changed({"vary": None}).changed(side | values)
+        assert row == expected
+        assert row.to_toml() == expected.to_toml()
+        assert row.form_of("effect") == expected.form_of("effect")
+
+
+def test_a_bad_value_of_a_grid_is_refused_in_its_first_row():
+    design = {"kind": "parallel", "visits": 1, "estimand": "average"}
+    vary = {"effect": [0.1, 0.2], "n": [20, 30, -4]}
+    with pytest.raises(InputError, match=r"effect = 0\.1, n = -4"):
+        list(expand(Study(design=design, outcome={"sd": 1}, vary=vary)))

@@ -1,7 +1,6 @@
 """What every result can do: print, display in a notebook, plot, and become JSON."""
 
 from abc import ABC, abstractmethod
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from longplan.document import Block, to_html, to_text
@@ -52,4 +51,6 @@ Published = TypeVar("Published", bound=Result)
 
 def published(kind: type[Published], record: Any, **nested: Any) -> Published:
     """Return a record as its kind of result. `nested` replaces the records that it holds."""
-    return kind(**{field.name: getattr(record, field.name) for field in fields(record)} | nested)
+    result = object.__new__(kind)
+    vars(result).update(vars(record), **nested)
+    return result

@@ -27,8 +27,9 @@ def solve(study: StudyLike) -> SolutionResult | GridResult:
     study = as_study(study)
     if not study.vary:
         return solution_result(solve_one(study))
-    varied, rows = zip(*solved_rows(study), strict=True)
-    return GridResult(study=study, varied=varied, rows=tuple(map(solution_result, rows)))
+    results = ((values, solution_result(row)) for values, row in solved_rows(study))
+    varied, rows = zip(*results, strict=True)
+    return GridResult(study=study, varied=varied, rows=rows)
 
 
 def solution_result(solution: Solution) -> SolutionResult:

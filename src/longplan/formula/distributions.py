@@ -5,7 +5,7 @@ estimated standard error to the true one, S = sqrt(chi-square / df).
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -68,6 +68,7 @@ def ratio_rule(df: float, low: float = 0, high: float = math.inf) -> tuple[Float
     return np.exp(logs), density * ((_below(high, df) - _below(low, df)) / density.sum())
 
 
+@lru_cache(maxsize=2048)
 def critical_value(tail: float, df: float) -> float:
     """Return c with P(T > c) = tail."""
     return -float(special.ndtri(tail) if df > LARGE_DF else special.stdtrit(df, tail))

@@ -149,5 +149,6 @@ def _power(sampling: Sampling, sd: float, hypothesis: Hypothesis) -> float:
         low, high = hypothesis.equivalence
         above, below = (sampling.mean - low) / sd, (high - sampling.mean) / sd
         return distributions.between_tests(critical, above, below, df)
-    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[hypothesis.direction]
-    return sum(distributions.t_tail(critical, sign * shift, df) for sign in signs)
+    above = distributions.t_tail(critical, shift, df) if hypothesis.direction != "less" else 0.0
+    below = distributions.t_tail(critical, -shift, df) if hypothesis.direction != "greater" else 0.0
+    return above + below

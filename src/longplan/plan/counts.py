@@ -1,5 +1,7 @@
 """Whole numbers of units in each arm or sequence."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from longplan.arrays import Floats, Integers
@@ -11,11 +13,16 @@ from longplan.study.model import Study
 
 def split(total: int, shares: Floats) -> Integers:
     """Split by largest remainders; a tie goes to the earlier arm."""
-    exact = total * shares
+    return np.array(_split(int(total), tuple(shares.tolist())))
+
+
+@lru_cache(maxsize=1024)
+def _split(total: int, shares: tuple[float, ...]) -> tuple[int, ...]:
+    exact = total * np.array(shares)
     counts = np.floor(exact + 1e-9).astype(np.int64)
     if spare := total - counts.sum():
         counts[np.argsort(-np.round(exact - counts, 8), kind="stable")[:spare]] += 1
-    return counts
+    return tuple(counts.tolist())
 
 
 def solves_size(study: Study) -> bool:

@@ -187,7 +187,8 @@ class Study(Section):
     @property
     def arm_effects(self) -> tuple[float, ...] | None:
         """Each treated arm's effect, if they were listed. `effect` is then the largest in size."""
-        return self._arm_effects
+        effects: tuple[float, ...] | None = (self.__pydantic_private__ or {})["_arm_effects"]
+        return effects  # pydantic's own way to a private attribute takes twenty times as long
 
     @property
     def tested_effect(self) -> float | None:
@@ -298,6 +299,12 @@ class Study(Section):
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """Return a copy with dotted keys set. A value of None removes its key."""
         return type(self)(**trees.with_changes(self.written(), changes))
+
+    def _holding(self, keys: Mapping[str, Any]) -> Self:
+        """Return a copy with other values of written keys. They are not validated."""
+        copy = object.__new__(type(self))
+        copy.__setstate__(self.__getstate__() | {"__dict__": self.__dict__ | dict(keys)})
+        return copy
 
     def to_toml(self) -> str:
         """Return the text of a study file with the keys that were written."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,6 +44,7 @@ def near_misses(study: Study, plan: Plan) -> Iterator[Caution]:
         yield Caution("unused-key", "n is given, so rounding does not change it.")
 
 
+@lru_cache(maxsize=1)  # the rows of a grid often share a plan
 def _has_no_subject_variance(plan: Plan) -> bool:
     structure = plan.methods[0].structure
     if plan.scheduled.sum(axis=1).max() == 1 or plan.is_cross_sectional or plan.is_within:

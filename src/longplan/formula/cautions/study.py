@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -163,6 +164,7 @@ def _about_bias(plan: Plan, effect: float, weakest: Weakest) -> Iterator[Caution
         )
 
 
+@lru_cache(maxsize=1)  # the rows of a grid often share a plan
 def _mean_is_misfit(plan: Plan) -> bool:
     """Say whether the control mean strays from the model by over 5% of a residual SD."""
     if (

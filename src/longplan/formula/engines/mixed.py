@@ -71,16 +71,16 @@ class MixedEngine:
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
         precision, multiple = self._precision.at(counts, effect)
-        test, each = self._method.test, []
+        test, each, units = self._method.test, [], sum(counts.tolist())
         kenward_roger = test.inflates_variance
         for index, variance in enumerate(precision.variances):
-            df, inflation, bias = plain_df(self._method, float(counts.sum())), 1.0, 0.0
+            df, inflation, bias = plain_df(self._method, units), 1.0, 0.0
             if precision.small_sample:
                 df, inflation, bias = precision.small_sample.terms(index, multiple, kenward_roger)
             means, floored = precision.means, 1.0
             if self._method.is_default_test and kenward_roger and df > 0:
                 floored = 1.0 if self._is_textbook else _floored_errors(bias, df)
-                inflation *= 1 + self._scarcity / float(counts.sum())
+                inflation *= 1 + self._scarcity / units
             ratio = float(precision.claimed[index] / variance) ** 0.5
             each.append(
                 Sampling(

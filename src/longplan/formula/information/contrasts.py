@@ -1,5 +1,6 @@
 """From the covariance of the fixed effects to that of each comparison."""
 
+import math
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -10,6 +11,8 @@ from longplan.formula.information.design_rows import padded_contrasts
 from longplan.plan.model import Plan
 
 Value = TypeVar("Value")
+
+_MOST_CELLS = 100_000
 
 
 def tested_covariance(plan: Plan, covariance: Floats) -> Floats:
@@ -41,15 +44,20 @@ class ByShares(Generic[Value]):
 
     def __init__(self, plan: Plan, compute: Callable[[Floats, float], Value]) -> None:
         self._plan, self._compute = plan, compute
-        self._known: dict[tuple[bytes, float], tuple[float, Value]] = {}
+        self._known: dict[tuple[float | None, ...], tuple[float, Value]] = {}
+        # Each odd n of a grid has shares of its own, and comes round again for every other key.
+        sequences, _, effects = plan.fitted.design.shape
+        self._room = min(max(_MOST_CELLS // (sequences * effects**2), 32), 1024)
 
     def at(self, counts: Floats, effect: float) -> tuple[Value, float]:
         """Return the value for some counts, and the multiple of them that `counts` are."""
-        units = float(counts.sum())
-        shares = counts if self._plan.truth.covariances.stratum is not None else counts / units
-        key = (np.rint(1e12 * np.log(shares)).tobytes(), effect * (not self._plan.family.is_linear))
+        each = counts.tolist()
+        units = sum(each)
+        whole = units if self._plan.truth.covariances.stratum is None else 1
+        shares = [round(1e12 * math.log(count / whole)) if count > 0 else None for count in each]
+        key = (*shares, effect * (not self._plan.family.is_linear))
         known = self._known.pop(key, None) or (units, self._compute(counts, effect))
         self._known[key] = known
-        if len(self._known) > 32:
+        if len(self._known) > self._room:
             del self._known[next(iter(self._known))]
         return known[1], units / known[0]

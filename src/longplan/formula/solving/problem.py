@@ -89,7 +89,10 @@ class Problem:
         """Reuse the work for a study that differs only in keys outside its tables."""
         if isinstance(self.plan, CorrelationPlan) or study.arm_effects or self.study.arm_effects:
             return self.of(study)
-        return replace(self, study=study, hypothesis=_hypothesis(study, self.plan))
+        hypothesis = _hypothesis(study, self.plan)
+        return Problem(
+            study, self.plan, self.engine, hypothesis, self.analysis, self.looks, self.miss
+        )
 
     @property
     def shares(self) -> Floats:

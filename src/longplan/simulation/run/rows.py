@@ -1,16 +1,15 @@
 """Simulating one study, or one row of a grid, under its effect and under the null."""
 
 import math
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from longplan.errors import InputError
+from longplan.formula.solving.grid import solved_rows
 from longplan.formula.solving.problem import Problem
 from longplan.formula.solving.solution import Solution
-from longplan.formula.solving.solve import solve_one
 from longplan.plan.scenario import Scenario
 from longplan.simulation.experiments.experiment import Experiment
 from longplan.simulation.results import Simulation
@@ -18,7 +17,6 @@ from longplan.simulation.run.bench import Bench
 from longplan.simulation.run.runner import Runner
 from longplan.simulation.scenarios import scenario_of
 from longplan.simulation.solving import solve_by_simulation
-from longplan.study.grid import expand, naming_row
 from longplan.study.model import Study
 
 
@@ -27,10 +25,10 @@ def rows_by_formula(
 ) -> list[tuple[dict[str, Any], Solution]]:
     """Solve every row by formula first, so that a mistake in the last shows at once."""
     rows = []
-    for values, row in expand(study) if study.vary else [({}, study)]:
+    for values, solution in solved_rows(study):
         runner.advance(0)
-        with naming_row(values) if values else nullcontext():
-            rows.append((values, solve_one(row)))
+        rows.append((values, solution))
+        row = solution.study
         if solve and row.reestimation:
             fix = "The look sets n. Leave out solve, or [reestimation]."
             raise InputError("reestimation", row.reestimation.to_dict(), fix)
