@@ -167,17 +167,14 @@ def grid_on_workers() -> Iterator[Row]:
 
     grid = partial(longplan.simulate, HERE.parent / "examples" / "saul-grid.toml", seed=1)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    grid(sims=10)
+    times = fastest(partial(grid, threads=1), partial(grid, threads=2), clock=time.perf_counter)
+    yield Row("Saul's grid, one thread over two", *times, 1.7, at_least=True)
     with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        tasks = [
-            partial(grid, threads=1),
-            partial(grid, threads=2),
-            partial(grid, scheduler=client),
-        ]
-        for task in tasks:
-            task(sims=10)
-        alone, threads, workers = fastest(*tasks, clock=time.perf_counter, repeats=2)
-    yield Row("Saul's grid, one thread over two", alone, threads, 1.7, at_least=True)
-    yield Row("The same, one thread over two Dask workers", alone, workers, 1.7, at_least=True)
+        grid(sims=10, scheduler=client)
+        tasks = partial(grid, threads=1), partial(grid, scheduler=client)
+        times = fastest(*tasks, clock=time.perf_counter)
+    yield Row("The same, one thread over two Dask workers", *times, 1.7, at_least=True)
 
 
 def bootstrap() -> Iterator[Row]:

@@ -12,7 +12,6 @@ from distributed import Client, LocalCluster
 from simulation_cases import GEE, GRID, TRIAL
 
 from longplan import InputError, simulate
-from longplan.simulation.run import workers
 
 CORRELATIONS = {
     "n": 50,
@@ -62,7 +61,7 @@ def test_dask_changes_nothing_even_when_a_worker_is_killed(monkeypatch):
         assert answer("summaries", scheduler=cluster.scheduler_address) == expected["summaries"]
         assert answer("function", scheduler=client) == expected["function"]
         with monkeypatch.context() as altered:
-            altered.setattr(workers, "build", lambda: "0.2.0+altered")
+            altered.setattr("longplan.simulation.run.cluster.build", lambda: "0.2.0+altered")
             with pytest.raises(InputError, match=r"worker's longplan.*0\.2\.0\+altered"):
                 simulate(TRIAL, scheduler=client)
         victim, kills = min(client.run(os.getpid).values()), []
@@ -75,6 +74,13 @@ def test_dask_changes_nothing_even_when_a_worker_is_killed(monkeypatch):
         result = simulate(grid, 15_000, seed=5, scheduler=client, progress=kill_one)
         assert result.to_dict() == expected_grid
         assert kills[0] < 300_000
+
+        def stop(done, total):
+            if done:
+                client.close()
+
+        with pytest.raises(InputError, match="The cluster stopped"):
+            simulate(grid, 150_000, scheduler=client, progress=stop)
     with pytest.raises(InputError, match="It is closed"):
         simulate(TRIAL, scheduler=client)
 

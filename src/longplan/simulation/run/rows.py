@@ -64,9 +64,10 @@ def _formula_powers(
     if scenario is None or functions:
         return (solution.power,) * max(functions, 1)
     powers: list[float | None] = [solution.power]
+    problem = None
     for index in range(1, len(scenario.plan.methods)):
         try:
-            problem = Problem.of(solution.settled_study, index)
+            problem = problem.by(index) if problem else Problem.of(solution.settled_study, index)
             power = problem.at(np.array(solution.n_per_arm, dtype=float), scenario.effect).power
         except InputError:  # the formula has no answer, but the simulation may
             power = math.nan

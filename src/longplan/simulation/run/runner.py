@@ -4,10 +4,14 @@ A block's generator is spawned from the seed, the run's stream and the block's p
 depend on the study alone, and tallies are added in the blocks' order.
 """
 
+import ctypes
+import os
+import platform
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
@@ -23,6 +27,9 @@ _LARGEST_BLOCK = 2_000
 _BLOCK_MICROSECONDS = 25_000
 _POLL_SECONDS = 0.1
 _MOST_ROWS_AT_ONCE = 64
+_ROW = ContextVar("row", default=0)  # that this thread is running
+_KEPT_BYTES = 32 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +58,17 @@ def blocks_of(outline: Outline, seed: int, stream: int, replicates: range) -> It
 
 @cache
 def _keep_freed_memory() -> None:
-    """Free one large array, which is never touched and so costs nothing.
+    """Have glibc keep 32 MiB of freed memory.
 
-    glibc keeps freed memory up to twice the largest array that it has seen. Otherwise each batch's
-    arrays go back to the system, and fetching their pages again can double a replicate's time.
+    Otherwise each batch's arrays go back to the system, and fetching their pages again can double
+    a replicate's time. It keeps twice the largest array that it has seen, so freeing one that is
+    never touched will do. Dask turns that rule off in its workers, which have to ask outright.
     """
-    np.empty(16 << 20, np.uint8)
+    np.empty(_KEPT_BYTES // 2, np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        ask = ctypes.CDLL(None).mallopt
+        ask(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        ask(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
 
 
 def run_blocks(experiment: Experiment, blocks: list[Block]) -> list[Tallies]:
@@ -68,25 +80,20 @@ def run_blocks(experiment: Experiment, blocks: list[Block]) -> list[Tallies]:
 
 
 Row = TypeVar("Row")
-Answer_co = TypeVar("Answer_co", covariant=True)
-
-
-class Pending(Protocol[Answer_co]):
-    """The part of a future that threads and Dask share."""
-
-    def result(self, timeout: float) -> Answer_co: ...
-
-    def cancel(self) -> object: ...
 
 
 class Workers(Protocol):
     def capacity(self) -> int:
         """Return how many tasks to keep waiting or running."""
 
+    def rows_at_once(self) -> int: ...
+
     def blocks_per_task(self, blocks: int, capacity: int) -> int: ...
 
-    def start(self, experiment: Experiment) -> Callable[[list[Block]], Pending[list[Tallies]]]:
-        """Return a function that sends off one task of the experiment."""
+    def start(
+        self, experiment: Experiment, row: int
+    ) -> Callable[[list[Block]], Future[list[Tallies]]]:
+        """Return a function that sends off one task of the experiment, for that row of a grid."""
 
 
 @dataclass(kw_only=True)
@@ -121,9 +128,14 @@ class Runner:
         if self.workers is None or rows == 1:
             yield from map(job, range(rows))
             return
-        self._at_once = min(rows, self.workers.capacity() // 2, _MOST_ROWS_AT_ONCE)
+        self._at_once = min(rows, self.workers.rows_at_once(), _MOST_ROWS_AT_ONCE)
         pool = ThreadPoolExecutor(self._at_once, thread_name_prefix="longplan-row")
-        started = (pool.submit(job, row) for row in range(rows))
+
+        def numbered(row: int) -> Row:
+            _ROW.set(row)
+            return job(row)
+
+        started = (pool.submit(numbered, row) for row in range(rows))
         try:
             pending = deque(islice(started, 2 * self._at_once))
             while pending:
@@ -151,12 +163,12 @@ class Runner:
                 total = self._take(total, run_blocks(experiment, [block]))
             return total
 
-        send, capacity = self.workers.start(experiment), self.workers.capacity()
+        send, capacity = self.workers.start(experiment, _ROW.get()), self.workers.capacity()
         per_task = self.workers.blocks_per_task(
             len(replicates[:: block_size(outline)]) * self._at_once, capacity
         )
         tasks = iter(lambda: list(islice(blocks, per_task)), [])
-        pending: deque[Pending[list[Tallies]]] = deque()
+        pending: deque[Future[list[Tallies]]] = deque()
         try:
             pending.extend(map(send, islice(tasks, max(capacity // self._at_once, 2))))
             while pending:
@@ -168,7 +180,7 @@ class Runner:
                 task.cancel()
         return total
 
-    def _wait(self, task: Pending[Row]) -> Row:
+    def _wait(self, task: Future[Row]) -> Row:
         while True:
             try:
                 return task.result(_POLL_SECONDS)

@@ -1,24 +1,20 @@
 """Where blocks run: in the calling thread, on a pool of threads, or on a Dask cluster."""
 
 import logging
-import math
 import os
-import pickle
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from longplan.errors import InputError
 from longplan.simulation.experiments.experiment import Experiment
-from longplan.simulation.run.runner import Block, Pending, Workers, run_blocks
+from longplan.simulation.run.cluster import Cluster
+from longplan.simulation.run.runner import Block, Workers, run_blocks
 from longplan.simulation.run.tally import Tallies
-from longplan.version import build
 
 _CONNECT_SECONDS = 10
-_NAP_SECONDS = 0.01
 
 
 def available_cores() -> int:
@@ -30,8 +26,8 @@ def available_cores() -> int:
 def hire(threads: int, scheduler: object) -> Iterator[Workers | None]:
     """Yield the workers, and let go of any that were started here."""
     if scheduler is not None:
-        with _connected(scheduler) as client:
-            yield _Cluster(client)
+        with _connected(scheduler) as client, closing(Cluster(client)) as cluster:
+            yield cluster
     elif threads == 1:
         yield None
     else:
@@ -50,70 +46,16 @@ class _Threads:
     def capacity(self) -> int:
         return 4 * self.threads
 
+    def rows_at_once(self) -> int:
+        return 2 * self.threads
+
     def blocks_per_task(self, blocks: int, capacity: int) -> int:
         return min(max(blocks // (4 * capacity), 1), 4)
 
-    def start(self, experiment: Experiment) -> Callable[[list[Block]], Pending[list[Tallies]]]:
+    def start(
+        self, experiment: Experiment, row: int
+    ) -> Callable[[list[Block]], Future[list[Tallies]]]:
         return lambda blocks: self.pool.submit(run_blocks, experiment, blocks)
-
-
-@dataclass(frozen=True)
-class _Cluster:
-    client: Any
-
-    def capacity(self) -> int:
-        return 4 * max(int(sum(self.client.nthreads().values())), 2)
-
-    def blocks_per_task(self, blocks: int, capacity: int) -> int:
-        """A task costs the scheduler milliseconds, so there are only two for each thread."""
-        return min(math.ceil(2 * blocks / capacity), 40) or 1
-
-    def start(self, experiment: Experiment) -> Callable[[list[Block]], Pending[list[Tallies]]]:
-        from distributed.protocol.pickle import dumps  # which copes with lambdas
-
-        # Each task carries the experiment: scattered data would be lost with a worker.
-        parcel = dumps(experiment)
-        return lambda blocks: _Remote(
-            self.client.submit(_task(), build(), parcel, dumps(blocks), pure=False)
-        )
-
-
-@dataclass(frozen=True)
-class _Remote:
-    """A Dask future. Its own timeout can cancel a transfer midway, which spoils the next one."""
-
-    future: Any
-
-    def result(self, timeout: float) -> list[Tallies]:
-        deadline = time.monotonic() + timeout
-        while not self.future.done():
-            if time.monotonic() > deadline:
-                raise TimeoutError
-            time.sleep(_NAP_SECONDS)
-        return self.future.result()
-
-    def cancel(self) -> None:
-        self.future.release()
-
-
-def _task() -> Callable[[str, bytes, bytes], object]:
-    """Return what a worker runs. Being local, it is sent as code, which any release can read."""
-
-    def run(wanted: str, parcel: bytes, blocks: bytes) -> object:
-        from importlib import import_module
-
-        from longplan.errors import InputError
-
-        version = import_module("longplan.version")
-        found = version.build() if hasattr(version, "build") else version.__version__
-        if found != wanted:
-            fix = f"Install the build that is here, {wanted}, on every worker."
-            raise InputError("a worker's longplan", found, fix)
-        from longplan.simulation.run.runner import run_blocks
-
-        return run_blocks(pickle.loads(parcel), pickle.loads(blocks))
-
-    return run
 
 
 @contextmanager
