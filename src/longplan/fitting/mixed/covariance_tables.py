@@ -103,7 +103,7 @@ class Tables:
         indices = np.full((len(left), 7), -1, np.int32)
         indices[:, ENTRY] = self.entries + np.arange(len(left))
         indices[:, BASE], indices[:, BEND], indices[:, FACTORS] = part.base, part.bend, part.linear
-        if model.heteroscedastic and model.pattern is not None and part.scaled:
+        if model.scales_all and part.scaled:
             indices[:, FACTORS + 1], indices[:, FACTORS + 2] = self._ratio(left), self._ratio(right)
         if model.by_arm and second_arm:
             indices[:, FACTORS + 3] = self._index["arm_ratio"]
@@ -120,7 +120,8 @@ class Tables:
         model, same = self.covariance, left == right
         pattern, visits = model.pattern, (points.visit[left], points.visit[right])
         if pattern is None:
-            yield _Part(same, self._ratio(points.visit[left]) if model.heteroscedastic else -1)
+            is_alone = model.heteroscedastic and not model.scales_all
+            yield _Part(same, self._ratio(points.visit[left]) if is_alone else -1)
             yield from self._lines("", points, left, right)
         elif isinstance(pattern, ByPairs):
             which = pattern.parameter_of(np.minimum(*visits), np.maximum(*visits), model.pre_visits)
@@ -170,7 +171,7 @@ def _parameters(model: Structure, visits: int) -> Iterator[_Parameter]:
         yield from ((name, *coordinate) for name in model.pattern.names(visits))
     if model.heteroscedastic:
         # Beside random effects it is a ratio of variances, which may well be 0.
-        kind, start = (ROOT, 1.0) if model.pattern is None else (LOG, 0.0)
+        kind, start = (LOG, 0.0) if model.scales_all else (ROOT, 1.0)
         yield from ((f"sd_ratio_{visit}", kind, start) for visit in range(2, visits + 1))
     if model.by_arm:
         yield "arm_ratio", LOG, 0.0  # of variances

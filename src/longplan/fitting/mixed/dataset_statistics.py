@@ -59,9 +59,8 @@ def _by_period(model: Structure) -> bool:
 def summarise_rows(rows: SortedRows, tables: Tables) -> Problem:
     """Summarise `condensed` rows, and add the covariance tables that they need."""
     model, columns = tables.covariance, rows.values.shape[1]
-    scaled = model.heteroscedastic and model.pattern is not None
     shared, cluster_table, indicators = 0, -1, 0
-    if model.cluster and (_by_period(model) or scaled):
+    if model.cluster and (_by_period(model) or model.scales_all):
         points = _visit_points(rows.points, tables.visits, timed="slope" in model.cluster)
         if points is None:
             raise FitError(

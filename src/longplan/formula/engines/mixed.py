@@ -62,6 +62,7 @@ class MixedEngine:
         self._scarcity = scarcity(plan.random_exposure) if plan.random_exposure else 0.0
         # Errors that only the effect makes wrong leave the level alone, and move the power.
         is_flat = method.is_default_test and not np.ptp(plan.truth.control_mean)
+        is_flat &= not (method.structure and method.structure.heteroscedastic)
         self._is_by_effect = not method.misspecified and (
             is_flat if plan.covariances_follow_effect else plan.truth.strays
         )

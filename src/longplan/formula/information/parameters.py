@@ -65,7 +65,9 @@ class Parameters:
         self._when = Timing(plan.visit_times, structure.pre_visits)
         if structure.pattern is None:
             self._subject_terms = self._line_terms(structure.intercept, structure.slope)
-            self._add_linear("subject", self._subject_terms, subject, independent=True)
+            ratios = np.sqrt(np.diag(subject) / subject[0, 0]) if structure.scales_all else ratios
+            even = subject / np.outer(ratios, ratios)
+            self._add_linear("subject", self._subject_terms, even, independent=True)
         else:
             sds = np.sqrt(np.diag(subject))
             ratios = sds / sds[0] if structure.heteroscedastic else ratios
@@ -123,7 +125,7 @@ class Parameters:
         if (pattern := self._structure.pattern) is None:
             subject = np.tensordot(named["subject"][:, :-1], self._subject_terms, 1)
             subject += named["subject"][:, -1:, None] * outer(ratios) * np.eye(self._visits)
-            ratios[:] = 1
+            ratios = ratios if self._structure.scales_all else np.ones_like(ratios)
         else:
             subject = (
                 pattern.matrices(named["correlation"], self._when) * named["variance"][:, None]

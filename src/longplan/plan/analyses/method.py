@@ -31,8 +31,8 @@ class Structure:
               cac^|i-j|, 0 <= cac <= 1. These terms are multiplied by `Clusters.loading`.
               "effect" adds a variance times exposure exposure'.
     stratum   A random intercept for each sequence.
-    heteroscedastic  An SD ratio for each visit after the first. It scales the residual alone
-              when `subject` is "random", and else every term but "effect".
+    heteroscedastic  An SD ratio for each visit after the first. Beside a subject's `intercept` or
+              `slope` it scales the residual alone, and else every term but "effect".
     by_arm    One SD ratio that scales every term of the second arm.
     """
 
@@ -49,6 +49,11 @@ class Structure:
     def pattern(self) -> Pattern[Any] | None:
         """The record of the subjects' correlation; None for random effects."""
         return None if self.subject == "random" else pattern_named(self.subject)
+
+    @property
+    def scales_all(self) -> bool:
+        """Whether each visit's SD ratio applies to clusters and strata too, as `outcome.sd` does."""
+        return self.heteroscedastic and not (self.intercept or self.slope)
 
     @property
     def decays_in_time(self) -> bool:

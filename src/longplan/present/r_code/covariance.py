@@ -37,7 +37,7 @@ def covariance_function(plan: Plan, structure: Structure) -> str:
         body.append("V <- V + p$sequence^2")
     if structure.heteroscedastic:
         start["visit"] = f"rep(0, {visits - 1})"
-        if structure.pattern is not None:
+        if structure.scales_all:
             body.append("V <- V * tcrossprod(exp(c(0, p$visit))[d$visit])")
     if structure.by_arm:
         start["arm"] = "0"
@@ -74,7 +74,8 @@ def _subject(plan: Plan, structure: Structure, start: dict[str, str]) -> list[st
     visits = len(plan.times)
     if structure.pattern is None:
         line = _line("subject", start, intercept=structure.intercept, slope=structure.slope)
-        sds = "(p$sd * exp(c(0, p$visit))[d$visit])" if structure.heteroscedastic else "p$sd"
+        is_alone = structure.heteroscedastic and not structure.scales_all
+        sds = "(p$sd * exp(c(0, p$visit))[d$visit])" if is_alone else "p$sd"
         return [f"V <- diag({sds}^2, nrow(d))" + f" +\n  {line}" * bool(line)]
     pattern, before = structure.pattern, []
     start["rho"] = "0.4"
