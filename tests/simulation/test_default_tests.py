@@ -79,3 +79,31 @@ def test_infinite_estimates_are_tested_and_said_to_be_left_out():
     found = longplan.simulate(study, 500, seed=1, threads=1, null=False)
     assert found.failed == 0
     assert "the estimate is infinite" in " ".join(found.warnings)
+
+
+def test_an_sd_for_each_period_scales_the_clusters_too():
+    """A cluster's means have covariance D (icc + (1 - icc) I / size) D, with the SDs in D."""
+    sds, icc, size, steps, each = np.array([1, 1.5, 2.2, 3]), 0.2, 20, 3, 20
+    study = {
+        "n": steps * each,
+        "effect": 0.2,
+        "design": {"kind": "stepped-wedge", "steps": steps},
+        "outcome": {"sd": sds.tolist()},
+        "cluster": {"size": size, "icc": icc, "sampling": "cross-sectional"},
+    }
+    weights = np.linalg.inv(np.outer(sds, sds) * (icc + (1 - icc) * np.eye(4) / size))
+    designs = [np.column_stack([np.eye(4), np.arange(4) > step]) for step in range(steps)]
+    variance = np.linalg.inv(each * sum(design.T @ weights @ design for design in designs))[-1, -1]
+    solved = longplan.solve(study)
+    found = longplan.simulate(study, 4000, seed=1, threads=1, null=True)
+    assert solved.variance == pytest.approx(variance)
+    assert found.power == pytest.approx(solved.power, abs=0.025)
+    assert found.type_1_error == pytest.approx(0.05, abs=0.012)
+
+
+@pytest.mark.parametrize(("steps", "is_warned"), [(2, True), (3, False)])
+def test_two_random_strata_are_warned_of(steps, is_warned):
+    design = {"kind": "stepped-wedge", "steps": steps, "strata": "random"}
+    study = {"n": 60, "effect": 0.5, "outcome": {"sd": 1, "correlation": 0.5}}
+    solved = longplan.solve(study | {"design": design | {"strata_correlation": 0.2}})
+    assert ("few-strata" in [warning.code for warning in solved.warnings]) == is_warned

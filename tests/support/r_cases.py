@@ -249,6 +249,9 @@ CASES = {
     ),
     "looks": _truth(90, enrolment__duration=6, interim={"at": [5], "futility": [0]}),
     "wedge, decay": _like("wedge", 12, cluster__size=8, cluster__icc=0.3),
+    "wedge, an SD for each period": _truth(
+        16, design=WEDGE, outcome={"sd": [1, 1, 2, 2, 3]}, cluster=CROSS_SECTIONS | {"icc": 0.3}
+    ),
     "wedge, cohort": _like("cluster size", 12, cluster={"size": 6, "icc": 0.3, "cac": 0.6}),
     "wedge, effect varies": _like(
         "wedge", 16, cluster__decay=None, cluster__icc=0.3, cluster__effect_sd=0.6

@@ -167,3 +167,19 @@ def test_what_makes_no_sense_is_refused_by_name(study, changes, field):
     with pytest.raises(InputError) as refusal:
         solve(study.changed(changes))
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize("spread", [{"correlation": 0.3}, {"random": {"intercept_sd": 0.3}}])
+@pytest.mark.parametrize("dropout", [0, {"control": 0.1, "treated": 0.4}])
+def test_an_offset_is_no_part_of_a_diluted_estimate(spread, dropout):
+    """Two visits give each arm's line exactly: the log of 3/4 of the ratio plus 1/4 of 1."""
+    study = {
+        "n": 400,
+        "effect": 0.2,
+        "design": {"kind": "parallel", "visits": 2, "estimand": "slope"},
+        "outcome": {"family": "count", "mean": 2, "time_at_risk": [0.5, 1.5], **spread},
+        "missing": {"dropout": dropout},
+        "adherence": {"stop": 0.25},
+    }
+    expected = np.log(0.75 * np.exp(0.2) + 0.25)
+    assert solve(study).expected_estimate == pytest.approx(expected, rel=1e-6)

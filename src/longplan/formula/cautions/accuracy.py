@@ -59,6 +59,12 @@ def _reasons(
                 f"{units} clusters say little about how their correlation decays, so the formula "
                 "is only approximate.",
             )
+    if plan.truth.covariances.stratum is not None and len(plan.shares) < 3:
+        yield (
+            "few-strata",
+            "Two random strata say next to nothing of their variance, so the formula can overstate "
+            'the power. Consider strata = "fixed".',
+        )
     if plan.random_exposure and units < _FEW_EXPOSED * (1 + scarcity(plan.random_exposure)):
         yield (
             "few-exposed",

@@ -11,7 +11,7 @@ from longplan.plan.model import Plan
 
 def departures(plan: Plan, effect: float) -> tuple[Floats, Floats | None]:
     """Return the true predictors' least-squares coefficients (p,), and any misfit (S, T)."""
-    truth, design = plan.truth.predictors(effect), plan.fitted.design
+    truth, design = plan.truth.predictors(effect) - plan.truth.offset, plan.fitted.design
     coefficients = np.linalg.lstsq(design[plan.scheduled], truth[plan.scheduled])[0].astype(float)
     misfit = (truth - design @ coefficients) * plan.scheduled
     return coefficients, misfit if np.abs(misfit).max() > 1e-11 * np.abs(truth).max() else None

@@ -35,7 +35,7 @@ def gee_estimates(
     truth = plan.truth.predictors(effect)
     own_column = np.eye(len(counts))[:, None]
     for _ in range(_STEPS):
-        means = family.link.mean(np.where(plan.scheduled, design @ coefficients, truth))
+        means = _fitted_means(plan, coefficients, truth)
         sds = np.sqrt(np.maximum(family.variance(means), 1e-12))
         slopes = design * (family.link.slope(means) / sds)[:, :, None]
         residuals = (family.link.mean(truth) - means) / sds
@@ -54,6 +54,12 @@ def gee_estimates(
     return estimates(plan, coefficients), ratios
 
 
+def _fitted_means(plan: Plan, coefficients: Floats, truth: Floats) -> Floats:
+    """Return those of the cells (S, T). One that is not scheduled gets its true predictor's."""
+    predictors = plan.truth.offset + plan.fitted.design @ coefficients
+    return plan.family.link.mean(np.where(plan.scheduled, predictors, truth))
+
+
 def glmm_estimates(plan: Plan, counts: Floats, effect: float) -> Floats:
     """Solve the expected equations by Fisher scoring, as penalised quasi-likelihood does.
 
@@ -70,7 +76,7 @@ def glmm_estimates(plan: Plan, counts: Floats, effect: float) -> Floats:
         return replace(own, subject=own.subject + np.diag(1 / weights[sequence]))
 
     for _ in range(_STEPS):
-        means = family.link.mean(np.where(plan.scheduled, plan.fitted.design @ coefficients, truth))
+        means = _fitted_means(plan, coefficients, truth)
         residuals = (family.link.mean(truth) - means) / family.link.slope(means).clip(1e-9)
         weighted = partial(stacks, family.weight(means).clip(1e-9, 1e9))
         form = Information(plan, each, counts, beside(plan, residuals.clip(-2, 2)), weighted).forms
