@@ -170,7 +170,7 @@ def draw(points, path):
     for axes, name in ((power, "Formula's power − simulated"), (level, "Type I error ÷ alpha")):
         axes.set(xscale="log", xlabel="Independent units: subjects or clusters", ylabel=name)
         axes.set_xticks([6, 20, 60, 200, 1000], ["6", "20", "60", "200", "1,000"])
-        axes.set_xlim(5, 1700)
+        axes.set_xlim(5, 2000)
     style.legend_below(figure, entries)
     style.finish(figure).savefig(path, dpi=130)
 
@@ -185,7 +185,7 @@ def kept_runs(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help="parts of families' names; default: all")
-    parser.add_argument("--seed", type=int, default=5, help="3 and 4 were tuned on")
+    parser.add_argument("--seed", type=int, default=6, help="3 to 5 were tuned on")
     parser.add_argument("--each", type=int, default=32, help="studies in each family")
     parser.add_argument("--seconds", type=float, default=4, help="of CPU, for a doubtful study")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "calibration.jsonl")

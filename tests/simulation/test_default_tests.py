@@ -107,3 +107,17 @@ def test_two_random_strata_are_warned_of(steps, is_warned):
     study = {"n": 60, "effect": 0.5, "outcome": {"sd": 1, "correlation": 0.5}}
     solved = longplan.solve(study | {"design": design | {"strata_correlation": 0.2}})
     assert ("few-strata" in [warning.code for warning in solved.warnings]) == is_warned
+
+
+@pytest.mark.parametrize("period_sd", [None, 0.16])
+@pytest.mark.parametrize(("n", "is_warned"), [(8, True), (80, False)])
+def test_an_effect_that_borrows_from_few_clusters_is_warned_of(period_sd, n, is_warned):
+    random = {"intercept_sd": 0.23, "period_sd": period_sd}
+    study = {
+        "n": n,
+        "effect": 0.4,
+        "design": {"kind": "pre-post", "pre": 1, "post": 4},
+        "outcome": {"family": "count", "mean": 1.5},
+        "cluster": {"size": 10, "sampling": "cross-sectional", "random": random},
+    }
+    assert any(warning.misses_level for warning in longplan.solve(study).warnings) == is_warned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from longplan import InputError, Study, solve
+from longplan import InputError, Study, simulate, solve
 
 TRIAL = Study(
     effect=0.3,
@@ -76,6 +76,22 @@ def test_a_look_by_information_has_that_information_at_its_date():
 def test_it_warns_when_stopping_saves_few_subjects():
     assert "late-look" in [each.code for each in looked(FOLLOWED, at=[9.5]).warnings]
     assert not looked(FOLLOWED, at=[8]).warnings
+
+
+@pytest.mark.parametrize(("time", "fails"), [(2.2, True), (3.5, False)])
+def test_it_warns_of_a_look_too_early_for_an_unstructured_fit(time, fails):
+    study = {
+        "n": 120,
+        "effect": 0.5,
+        "design": {"kind": "parallel", "visits": 3, "estimand": "average"},
+        "outcome": {"sd": 1, "correlation": 0.5},
+        "analysis": {"covariance": "unstructured"},
+        "enrolment": {"duration": 7},
+        "interim": {"at": [time], "efficacy": "pocock"},
+    }
+    found = simulate(study, 200, seed=1, threads=1, null=False)
+    assert ("fit at look 1 failed" in " ".join(found.warnings)) == fails
+    assert ("small-look" in [each.code for each in found.solution.warnings]) == fails
 
 
 @pytest.mark.parametrize(

@@ -92,11 +92,19 @@ def _is_efficient(plan: Plan, method: Method) -> bool:
 
 
 def _about_small_looks(course: Course, counts: Integers, effect: float) -> Iterator[Caution]:
-    plan = course.engines.plan
+    plan, structure = course.engines.plan, course.engines.method.structure
+    needed = (
+        len(plan.times) + len(counts) if structure and structure.subject == "unstructured" else 0
+    )
     for place, look in enumerate(course.looks[:-1], start=1):
         if look.stop_efficacy + look.stop_futility < _LIKELY:
             continue
         lack = f"{number(look.df, 2)} degrees of freedom" if look.df and look.df < _FEW_DF else ""
+        if look.completed < needed + 2 * needed**0.5 and not plan.clusters:
+            lack = (
+                f"about {number(look.completed, 2)} subjects past their last visit, too few to be "
+                "sure of fitting an unstructured covariance"
+            )
         if isinstance(plan.family, Discrete):
             means = plan.family.link.mean(plan.truth.predictors(effect))
             rarer = plan.family.rarer(means)

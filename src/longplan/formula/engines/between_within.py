@@ -49,7 +49,7 @@ class BetweenWithin:
         self._units = strata.loading.any(axis=1) * (1.0 if strata.by_cluster else sizes)
         self._fitted, self._periods = fitted, _periods_seen(plan, strata)
         self._shares = np.ones(len(plan.fitted.contrasts))
-        if not strata.by_dispersion or plan.random_exposure is not None or plan.fitted.rows > 1:
+        if plan.random_exposure is not None or plan.fitted.rows > 1:
             return
         level = np.pad(strata.level, (0, len(covariance) - len(strata.level)))
         loaded, rows = strata.loading.any(axis=1), padded_contrasts(plan, len(covariance))
@@ -68,13 +68,12 @@ class BetweenWithin:
             np.array(counts @ each) for each in (self._units, self._periods, self._measurements)
         )
         df, factor = map(float, strata.room(comparison, *seen))
-        sampling = replace(sampling, df=df)
+        is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
+        sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
         if self._fitted:
             power = partial(self._fitted[comparison].power, sampling, float(counts.sum()), factor)
             return replace(sampling, own_power=power)
-        if not strata.is_between[comparison]:
-            return replace(sampling, borrowed=float(share) * (share <= _WHOLLY_BETWEEN))
-        if share > _WHOLLY_BETWEEN:
+        if not (strata.by_dispersion and strata.is_between[comparison]) or share > _WHOLLY_BETWEEN:
             return sampling
         return replace(sampling, own_power=partial(self._power, sampling, units, share))
 

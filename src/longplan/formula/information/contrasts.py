@@ -12,7 +12,7 @@ from longplan.plan.model import Plan
 
 Value = TypeVar("Value")
 
-_MOST_CELLS = 100_000
+_MOST_CELLS = 250_000
 
 
 def tested_covariance(plan: Plan, covariance: Floats) -> Floats:

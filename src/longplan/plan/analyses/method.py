@@ -52,7 +52,7 @@ class Structure:
 
     @property
     def scales_all(self) -> bool:
-        """Whether each visit's SD ratio applies to clusters and strata too, as `outcome.sd` does."""
+        """Whether a visit's SD ratio applies to clusters and strata too, as `outcome.sd` does."""
         return self.heteroscedastic and not (self.intercept or self.slope)
 
     @property
