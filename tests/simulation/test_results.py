@@ -118,9 +118,12 @@ def test_a_hopeless_run_ends_early():
 
 
 def test_a_row_of_a_grid_is_that_study_alone():
-    grid = simulate(GRID, 200, seed=7)
-    alone = simulate(TRIAL | {"n": 40, "effect": 0.5}, 200, seed=7)
-    assert grid.to_dict()["rows"][2] == {"varied": {"n": 40, "effect": 0.5}} | alone.to_dict()
+    row = simulate(GRID, 200, seed=7).to_dict()["rows"][2]
+    alone = simulate(TRIAL | {"n": 40, "effect": 0.5}, 200, seed=7).to_dict()
+    # A row's formula scales the information of an earlier n, and so rounds differently.
+    for part in (alone, *alone["analyses"]):
+        part["formula_power"] = pytest.approx(part["formula_power"], rel=1e-12)
+    assert row == {"varied": {"n": 40, "effect": 0.5}} | alone
 
 
 def test_precision_picks_the_replicates():
