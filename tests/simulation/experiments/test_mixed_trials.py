@@ -22,7 +22,8 @@ def test_every_structure_takes_every_test(name):
     study["analyses"] = [analysis | test for test in tests]
     z, satterthwaite, adjusted, ratio, bootstrap = simulate(study, 6, 1, 1, null=False).analyses
     assert [each.failed for each in (z, satterthwaite, adjusted, ratio, bootstrap)] == [0] * 5
-    assert z.estimate_mean == satterthwaite.estimate_mean == adjusted.estimate_mean
+    for each in (satterthwaite, adjusted):  # one search, but compiled apart for each test
+        assert each.estimate_mean == pytest.approx(z.estimate_mean, abs=1e-9)
     assert ratio.estimate_mean == pytest.approx(bootstrap.estimate_mean, abs=1e-5)  # two searches
     assert satterthwaite.power <= z.power
 
