@@ -26,7 +26,7 @@ from longplan.kernels.gee.workspace import (
     new_tests,
     new_work,
 )
-from longplan.kernels.jit.compiler import switch
+from longplan.kernels.jit.compiler import Switch, switch
 from longplan.kernels.regression.rows import Output, new_output, new_rows
 from longplan.kernels.regression.shared import FAMILY_CODES, NORMAL, run_starts
 from longplan.plan.analyses.method import Method
@@ -69,6 +69,10 @@ class _Gee:
     reference: float
     grouped: bool
 
+    @property
+    def _scores(self) -> Switch:
+        return switch(self.model.test == POOLED_SCORE)
+
     def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
         output = new_output(len(sample.outcome), self.model.tested)
         tests = new_tests(len(sample.outcome), self.model.tested)
@@ -80,7 +84,7 @@ class _Gee:
             df = tests.df - self.model.tested + 1
             covariance = covariance * (tests.df / np.where(df > 0, df, np.nan))[:, None, None]
         fits = wald_fits(output.coef - self.reference, covariance, df, output.status)
-        return _scored(fits, tests) if self.model.test == POOLED_SCORE else fits
+        return _scored(fits, tests) if self._scores else fits
 
     def _fit_groups(self, sample: Sample, output: Output, tests: Tests) -> None:
         covariate, sequence, design = self.layout.arrays(sample)
@@ -93,17 +97,7 @@ class _Gee:
         groups = new_groups(self.model, subjects, most, size)
         data = sample.outcome, covariate, sequence, with_offsets(sample, sequence, design)[1][0]
         sandwich = new_sandwich(self.model, work)
-        fit_groups(
-            self.model,
-            *data,
-            rows,
-            work,
-            sandwich,
-            groups,
-            output,
-            tests,
-            switch(self.method.test.pools_variance),
-        )
+        fit_groups(self.model, *data, rows, work, sandwich, groups, output, tests, self._scores)
 
     def _fit_rows(self, sample: Sample, output: Output, tests: Tests) -> None:
         covariate, sequence, design = self.layout.arrays(sample)
@@ -114,7 +108,7 @@ class _Gee:
             np.diff(starts) if covariate.shape[2] or apart else np.ones_like(starts[1:])
         )
         measures = np.empty(0) if sample.measures is None else sample.measures
-        scatter = visits * (self.model.test == POOLED_SCORE)
+        scatter = visits if self._scores else 0
         rows = new_rows(len(lengths), int(lengths.sum()), size, scatter=scatter, apart=apart)
         work = new_work(self.model, rows, int(lengths.max()))
         data = sample.outcome, covariate, *with_offsets(sample, sequence, design), starts, measures
@@ -126,7 +120,7 @@ class _Gee:
             new_sandwich(self.model, work),
             output,
             tests,
-            switch(self.method.test.pools_variance),
+            self._scores,
         )
 
 

@@ -29,7 +29,7 @@ def components(tables: Tables, natural: Floats, scale: float) -> dict[str, float
     clock, named = tables.clock, {"residual": scale}
     for name, value in zip(tables.names, natural, strict=False):
         named[name] = value * scale if name.endswith(_VARIANCES) else value
-        if name.startswith("sd_ratio") and not tables.covariance.scales_all:
+        if name.startswith("sd_ratio") and tables.covariance.scales_residual_alone:
             named[name] = np.sqrt(abs(value))
     for prefix in ("", "cluster_"):
         intercept, slope = f"{prefix}intercept", f"{prefix}slope"

@@ -120,8 +120,8 @@ class Tables:
         model, same = self.covariance, left == right
         pattern, visits = model.pattern, (points.visit[left], points.visit[right])
         if pattern is None:
-            is_alone = model.heteroscedastic and not model.scales_all
-            yield _Part(same, self._ratio(points.visit[left]) if is_alone else -1)
+            ratio = self._ratio(points.visit[left]) if model.scales_residual_alone else -1
+            yield _Part(same, ratio)
             yield from self._lines("", points, left, right)
         elif isinstance(pattern, ByPairs):
             which = pattern.parameter_of(np.minimum(*visits), np.maximum(*visits), model.pre_visits)

@@ -28,10 +28,12 @@ def nesting_of(
     subject, width = _subject_terms(tables), mapping.shape[1] - cells
     if subject is None or model.stratum or ("decay" in model.cluster and cells > _LONGEST_DECAY):
         return None
+    if is_even and (not cells or model.slope):
+        return None
     products, matrices = _cluster_parts(tables.terms(), layout.tables[CLUSTER], cells)
     basis = _basis(np.concatenate([mapping[:, :cells], *matrices], axis=2))
     if is_even:
-        if basis.shape[2] != cells or not cells or model.slope:
+        if basis.shape[2] != cells:
             return None
         basis = np.tile(_helmert(cells), (len(mapping), 1, 1))
     across, length = basis.swapaxes(1, 2), basis.shape[2] + width

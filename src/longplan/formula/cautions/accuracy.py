@@ -123,15 +123,17 @@ def _events_needed(plan: Plan) -> int:
     if test.pools_variance:  # a fitted risk may then reach 0 or 1
         return 1 if plan.family.link.gives_ratios else 3
     if test.df == "strata":
-        structure = plan.methods[0].structure
-        return 3 if structure and has_only_intercepts(structure) else 17
+        return 3 if _fits_only_intercepts(plan) else 17
     return 3 if test.df == "leverage" else 15
 
 
-def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator[Reason]:
+def _fits_only_intercepts(plan: Plan) -> bool:
     structure = plan.methods[0].structure
-    is_plain = structure is not None and has_only_intercepts(structure)
-    if sampling.roughness > 0.065 or (sampling.df < 12 and not is_plain):
+    return structure is not None and has_only_intercepts(structure)
+
+
+def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator[Reason]:
+    if sampling.roughness > 0.065 or (sampling.df < 12 and not _fits_only_intercepts(plan)):
         yield (
             "rough-standard-error",
             f"With {size}, this model's standard error varies much from trial to trial, and the "

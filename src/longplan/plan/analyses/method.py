@@ -56,6 +56,10 @@ class Structure:
         return self.heteroscedastic and not (self.intercept or self.slope)
 
     @property
+    def scales_residual_alone(self) -> bool:
+        return self.heteroscedastic and not self.scales_all
+
+    @property
     def decays_in_time(self) -> bool:
         return isinstance(self.pattern, Decaying) and not self.pattern.by_visit_order
 

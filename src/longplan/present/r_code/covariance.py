@@ -74,8 +74,7 @@ def _subject(plan: Plan, structure: Structure, start: dict[str, str]) -> list[st
     visits = len(plan.times)
     if structure.pattern is None:
         line = _line("subject", start, intercept=structure.intercept, slope=structure.slope)
-        is_alone = structure.heteroscedastic and not structure.scales_all
-        sds = "(p$sd * exp(c(0, p$visit))[d$visit])" if is_alone else "p$sd"
+        sds = "(p$sd * exp(c(0, p$visit))[d$visit])" if structure.scales_residual_alone else "p$sd"
         return [f"V <- diag({sds}^2, nrow(d))" + f" +\n  {line}" * bool(line)]
     pattern, before = structure.pattern, []
     start["rho"] = "0.4"
