@@ -24,6 +24,7 @@ CORRELATIONS = {
         "simulation": {"critical_value": "asymptotic"},
     },
 }
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 CALLS = {
     "summaries": (TRIAL | {"missing": {"dropout": 0.2}}, {"sims": 4_321}),
     "subjects": (TRIAL | {"analyses": [{}, GEE]}, {"sims": 2_500}),
@@ -56,8 +57,7 @@ def test_dask_changes_nothing_even_when_a_worker_is_killed(monkeypatch):
     }
     grid = TRIAL | {"vary": {"n": list(range(40, 200, 8))}}
     expected_grid = but_for_rounding(simulate(grid, 15_000, seed=5, threads=1).to_dict())
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster) as client:
         assert answer("summaries", scheduler=cluster.scheduler_address) == expected["summaries"]
         assert answer("function", scheduler=client) == expected["function"]
         with monkeypatch.context() as altered:
@@ -83,6 +83,27 @@ def test_dask_changes_nothing_even_when_a_worker_is_killed(monkeypatch):
             simulate(grid, 150_000, scheduler=client, progress=stop)
     with pytest.raises(InputError, match="It is closed"):
         simulate(TRIAL, scheduler=client)
+
+
+@pytest.mark.parametrize("call", ["nthreads", "submit"])
+@pytest.mark.parametrize("moment", ["before", "after"])
+def test_a_client_that_closes_at_any_moment_gives_one_error(call, moment, monkeypatch):
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp://", **LOCAL) as cluster,
+        Client(cluster) as client,
+    ):
+        real = getattr(client, call)
+
+        def closing(*arguments, **options):
+            if moment == "before":
+                client.close()
+            found = real(*arguments, **options)
+            client.close()
+            return found
+
+        monkeypatch.setattr(client, call, closing)
+        with pytest.raises(InputError, match="The cluster stopped"):
+            simulate(TRIAL, 100_000, scheduler=client)
 
 
 @pytest.mark.parametrize("name", ["subjects", "grid", "solving"])

@@ -2,14 +2,17 @@
 
 import heapq
 import itertools
+import logging
 import math
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from longplan.errors import InputError
 from longplan.simulation.experiments.experiment import Experiment
 from longplan.simulation.run.runner import Block
 from longplan.simulation.run.tally import Tallies
@@ -19,6 +22,11 @@ _MOST_BLOCKS = 40  # of one run in a task: about a second
 _MOST_RUNS, _FULL = 10, 120  # in a task, which takes no more runs once it has so many blocks
 _TASKS_A_THREAD = 2  # one running, and the next
 _COUNT_SECONDS = 1.0  # for which the number of threads is taken to hold
+_NO_WORKERS = "The cluster has no workers. Waiting for one."
+_STOPPED = (
+    "The cluster stopped, or its workers kept dying. Check that each has longplan installed and "
+    "enough memory, and run again."
+)
 
 
 class _Order(NamedTuple):
@@ -31,16 +39,41 @@ class _Order(NamedTuple):
 class Cluster:
     """Orders wait here until a thread needs work, and then go out together."""
 
-    def __init__(self, client: Any) -> None:
-        self._client, self._lock = client, threading.RLock()
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._lock = client, address, threading.RLock()
         self._waiting: list[_Order] = []  # a heap
         self._turns = itertools.count()
         self._out: dict[Any, list[_Order]] = {}
         self._counted = -math.inf, 2
+        with self._reaching():
+            if not client.nthreads():  # an adaptive cluster starts them once it has tasks
+                logging.getLogger("longplan").warning(_NO_WORKERS)
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise InputError("scheduler", self._address, _STOPPED)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        """Give one error for a lost cluster. Dask's own depends on the moment of the loss."""
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+        from distributed.comm import CommClosedError
+
+        self.check()
+        try:
+            yield
+        except (KilledWorker, FutureCancelledError, CommClosedError) as error:
+            raise InputError("scheduler", self._address, _STOPPED) from error
+        except Exception:
+            self.check()
+            raise
 
     def _threads(self) -> int:
         if time.monotonic() > self._counted[0] + _COUNT_SECONDS:
-            self._counted = time.monotonic(), max(int(sum(self._client.nthreads().values())), 2)
+            with self._reaching():
+                threads = int(sum(self._client.nthreads().values()))
+            self._counted = time.monotonic(), max(threads, 2)
         return self._counted[1]
 
     def capacity(self) -> int:
@@ -72,7 +105,8 @@ class Cluster:
         with self._lock:
             self._waiting.clear()
             while self._out:
-                self._out.popitem()[0].release()
+                with suppress(RuntimeError):  # a closed client's event loop is gone
+                    self._out.popitem()[0].release()
 
     def _dispatch(self) -> None:
         with self._lock:
@@ -81,12 +115,13 @@ class Cluster:
                     continue
                 parcels = pickle.dumps([(order.experiment, order.blocks) for order in orders])
                 try:
-                    task = self._client.submit(_task(), build(), parcels, pure=False)
+                    with self._reaching():
+                        task = self._client.submit(_task(), build(), parcels, pure=False)
+                        task.add_done_callback(self._receive)  # which waits for the lock
                 except Exception as error:
                     _fail(orders, error)
                 else:
                     self._out[task] = orders
-                    task.add_done_callback(self._receive)
 
     def _next_orders(self) -> list[_Order]:
         """Leave some for the other threads, and leave out those that are no longer wanted."""
@@ -100,7 +135,8 @@ class Cluster:
             orders = self._out.pop(task, [])
         self._dispatch()
         try:
-            answers = task.result() if orders else []
+            with self._reaching():
+                answers = task.result() if orders else []
         except BaseException as error:  # a cancelled task's is not an Exception
             _fail(orders, error)
         else:
@@ -118,8 +154,6 @@ def _task() -> Callable[[str, bytes], object]:
 
     def run(wanted: str, parcels: bytes) -> object:
         from importlib import import_module
-
-        from longplan.errors import InputError
 
         version = import_module("longplan.version")
         found = version.build() if hasattr(version, "build") else version.__version__

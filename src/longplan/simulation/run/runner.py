@@ -83,6 +83,9 @@ Row = TypeVar("Row")
 
 
 class Workers(Protocol):
+    def check(self) -> None:
+        """Raise if the workers are lost, so that nothing waits for them for ever."""
+
     def capacity(self) -> int:
         """Return how many tasks to keep waiting or running."""
 
@@ -186,6 +189,8 @@ class Runner:
                 return task.result(_POLL_SECONDS)
             except TimeoutError:
                 self.advance(0)
+                if self.workers is not None:
+                    self.workers.check()
 
     def _take(self, total: Tallies, results: list[Tallies]) -> Tallies:
         for tallies in results:

@@ -26,7 +26,10 @@ def available_cores() -> int:
 def hire(threads: int, scheduler: object) -> Iterator[Workers | None]:
     """Yield the workers, and let go of any that were started here."""
     if scheduler is not None:
-        with _connected(scheduler) as client, closing(Cluster(client)) as cluster:
+        with (
+            _connected(scheduler) as (client, address),
+            closing(Cluster(client, address)) as cluster,
+        ):
             yield cluster
     elif threads == 1:
         yield None
@@ -42,6 +45,9 @@ def hire(threads: int, scheduler: object) -> Iterator[Workers | None]:
 class _Threads:
     pool: ThreadPoolExecutor
     threads: int
+
+    def check(self) -> None:
+        """Threads are never lost."""
 
     def capacity(self) -> int:
         return 4 * self.threads
@@ -59,10 +65,9 @@ class _Threads:
 
 
 @contextmanager
-def _connected(scheduler: object) -> Iterator[Any]:
+def _connected(scheduler: object) -> Iterator[tuple[Any, str]]:
     try:
         import distributed
-        from distributed.client import FutureCancelledError
     except ImportError as error:
         fix = 'It needs Dask. Run: pip install "dask[distributed]"'
         raise InputError("scheduler", str(scheduler), fix) from error
@@ -89,13 +94,4 @@ def _connected(scheduler: object) -> Iterator[Any]:
         address = scheduler if isinstance(scheduler, str) else "a Dask client"
         if client.status != "running":
             raise InputError("scheduler", address, "It is closed. Open a new client.")
-        if not client.nthreads():  # an adaptive cluster starts them once it has tasks
-            logging.getLogger("longplan").warning("The cluster has no workers. Waiting for one.")
-        try:
-            yield client
-        except (distributed.KilledWorker, FutureCancelledError) as error:
-            fix = (
-                "The cluster stopped, or its workers kept dying. Check that each has longplan "
-                "installed and enough memory, and run again."
-            )
-            raise InputError("scheduler", address, fix) from error
+        yield client, address
