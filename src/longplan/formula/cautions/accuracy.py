@@ -43,7 +43,7 @@ def _reasons(
 ) -> Iterator[Reason]:
     plan, units = problem.plan, int(counts.sum())
     if not isinstance(plan, Plan):
-        if units < 66 or not plan.fisher:
+        if units < (66 if weakest.sampling.own_power is None else 20) or not plan.fisher:
             yield (
                 "small-correlation-study",
                 "The formula for correlations is for large samples and best on Fisher's scale.",

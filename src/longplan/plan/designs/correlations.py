@@ -59,6 +59,7 @@ class CorrelationPlan:
     fisher: bool
     contrast: Floats  # (rows, T)
     null: Floats  # (rows,)
+    has_exact_level: bool  # the default test, whose critical value comes from a null run
 
     @property
     def y_columns(self) -> list[int]:
@@ -125,6 +126,7 @@ def compile_correlations(study: Study) -> CorrelationPlan:
         fisher=fisher,
         contrast=contrast,
         null=null,
+        has_exact_level=not study.analysis.test and design.simulation.critical_value == "empirical",
     )
 
 

@@ -16,7 +16,7 @@ from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.fitting.contract import Fits, Status
 from longplan.fitting.wald import quadratic_forms
-from longplan.formula.engines.correlations import correlation_covariance
+from longplan.formula.engines.correlations import null_correlations, scaled_covariance
 from longplan.plan.counts import stated_counts
 from longplan.plan.designs.correlations import CorrelationPlan, compile_correlations
 from longplan.plan.hypothesis import stated_hypothesis
@@ -139,14 +139,7 @@ class CorrelationExperiment:
         return np.sort(self._extremeness(statistics[~np.isnan(statistics)]))
 
     def _null_population(self) -> Population:
-        """Return that of an effect of 0, or for a stated contrast the null nearest the truth."""
-        plan, correlations = self._plan, self._plan.start
-        if not plan.direction.any():
-            covariance = _covariance(plan, self._population.joint)
-            towards = covariance @ plan.contrast.T
-            shift = towards @ np.linalg.solve(plan.contrast @ towards, plan.departure(0.0))
-            nearest = plan.transform(correlations) - shift
-            correlations = np.tanh(nearest) if plan.fisher else nearest
+        plan, correlations = self._plan, null_correlations(self._plan, self._population.joint)
         try:
             return Population(plan, self._stated, correlations, self._population.subjects)
         except InputError:
@@ -188,7 +181,7 @@ def _test(plan: CorrelationPlan, products: Floats, subjects: int) -> Floats:
     with np.errstate(all="ignore"):  # a tiny sample can have a correlation of 1
         correlations = joint[:, np.arange(len(plan.start)), plan.y_columns]
         departure = plan.transform(correlations) @ plan.contrast.T - plan.null
-        covariance = plan.contrast @ _covariance(plan, joint) @ plan.contrast.T / subjects
+        covariance = plan.contrast @ scaled_covariance(plan, joint) @ plan.contrast.T / subjects
         result = np.full((3, len(products)), np.nan)
         variances = np.einsum("rii->ri", covariance)
         valid = np.all((variances > 0) & np.isfinite(variances + departure), axis=1)
@@ -198,12 +191,3 @@ def _test(plan: CorrelationPlan, products: Floats, subjects: int) -> Floats:
             estimate, se = departure[valid, 0], np.sqrt(variances[valid, 0])
             result[:, valid] = estimate, se, estimate / se
     return result
-
-
-def _covariance(plan: CorrelationPlan, joint: Floats) -> Floats:
-    """Return n times the covariance (..., T, T) of the correlations, on the scale of the test."""
-    covariance = correlation_covariance(joint, plan.y_columns)
-    if not plan.fisher:
-        return covariance
-    slope = 1 / (1 - joint[..., np.arange(len(plan.start)), plan.y_columns] ** 2)
-    return covariance * slope[..., :, None] * slope[..., None, :]
