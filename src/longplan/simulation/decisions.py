@@ -66,14 +66,15 @@ def _exceeds(statistic: Floats, df: Floats, tail: float) -> Flags:
     """Return whether each statistic is past the upper `tail` point of its t distribution.
 
     The t distribution costs as much as a fast fit, so it is evaluated only between the critical
-    values of the fewest and the most degrees of freedom.
+    values of the fewest and the most degrees of freedom. A failed fit may have none, and then has
+    no say in those.
     """
-    extremes = np.fmin.reduce(df), np.fmax.reduce(df)
-    low, high = sorted(-special.stdtrit(extremes, tail))
-    beyond = statistic > high
-    doubtful = np.flatnonzero(
-        (statistic > low) & ~beyond if high < 1e50 else np.isfinite(statistic)
-    )
+    has_df = df > 0
+    extremes = df.min(where=has_df, initial=np.inf), df.max(where=has_df, initial=0)
+    criticals = -special.stdtrit(extremes, tail)
+    low, high = sorted(criticals) if (np.abs(criticals) < 1e50).all() else (-np.inf, np.inf)
+    beyond = (statistic > high) & has_df
+    doubtful = np.flatnonzero((statistic > low) & ~beyond & has_df)
     if doubtful.size:
         beyond[doubtful] = special.stdtr(df[doubtful], -statistic[doubtful]) < tail
     return beyond
