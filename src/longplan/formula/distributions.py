@@ -119,3 +119,11 @@ def f_tail(alpha: float, rows: float, df: float, noncentrality: float, scale: fl
     return certain + float(
         weights @ (1 - special.chndtr((root * ratios) ** 2, rows, noncentrality))
     )
+
+
+def chi_square_rule(df: float, count: int) -> tuple[Floats, Floats]:
+    """Return Gauss's nodes and weights (count,) for the mean over chi-square / df."""
+    order, shape = np.arange(count), df / 2
+    beside = np.sqrt(order[1:] * (order[1:] + shape - 1))
+    nodes, vectors = np.linalg.eigh(np.diag(2 * order + shape) + np.diag(beside, -1))
+    return nodes / shape, vectors[0] ** 2

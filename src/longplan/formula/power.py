@@ -53,6 +53,8 @@ class Sampling:
 class Comparisons:
     each: tuple[Sampling, ...]
     covariance: Floats | None = None  # of their estimates, when there are several
+    moves: bool = False  # whether the standard errors move with the arms' means
+    are_apart: bool = False  # whether each arm's variance is estimated from that arm alone
 
 
 class Engine(Protocol):

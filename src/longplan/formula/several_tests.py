@@ -3,6 +3,9 @@
 The statistics are (Z_k + shift_k) / S. The Z_k have correlations l_k l_j, from the control that
 they share, so that given its error and the ratio S of standard errors they are independent
 (Dunnett 1955). Each chance is a sum over a grid of N values of those two.
+
+Where each arm has a sandwich of its own, only the control's part is shared: with w = l², the test
+of arm k divides by the root of w S² + (1 - w) S_k². The df of each part are inverse to its weight.
 """
 
 import math
@@ -21,6 +24,7 @@ from longplan.plan.decision import ALL, ANY, Multiplicity, Rule
 from longplan.plan.hypothesis import Hypothesis, is_two_sided, tail_level
 
 _MOST_STEPS = 10  # Holm's method is summed over all 2^K sets of rejections
+_MANY_DF = 300  # beyond them it does not matter what the standard errors share
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Family:
         if method.level == "divided" or self._df < FEWEST_DF:
             return (alpha / count,)
 
-        null = replace(self, found=self.alike) if self.alike else self
+        null = replace(self, found=self.alike or self.found, alike=None)
 
         def excess(level: float) -> float:
             return null._error(replace(self.hypothesis, alpha=level)) - alpha
@@ -101,8 +105,12 @@ class Family:
 
     @cached_property
     def _loadings(self) -> Floats:
-        """Return l (K,), by least squares on the logarithms of the correlations."""
-        covariance = self.found.covariance
+        """Return l (K,), by least squares on the logarithms of the correlations.
+
+        A binary or count outcome's standard errors move with the means. The statistics are then
+        correlated about as they are at no effect, whatever the estimates are.
+        """
+        covariance = (self.alike if self.alike and self.found.moves else self.found).covariance
         assert covariance is not None
         sds = np.sqrt(np.diag(covariance))
         logs = np.log(np.clip(covariance / np.outer(sds, sds), 1e-12, 1))
@@ -111,9 +119,26 @@ class Family:
         return np.minimum(np.exp(own), 0.9999)
 
     @cached_property
+    def _errors(self) -> tuple[float, float, Floats, Floats]:
+        """Return w and the df of S, then values (M,) of (1 - w) S_k² and their weights."""
+        if not self.found.are_apart or self._df > _MANY_DF:
+            return 1.0, self._df, np.zeros(1), np.ones(1)
+        shared = float(np.clip((self._loadings**2).mean(), 0.02, 0.98))
+        whole = self._df * (shared**3 + (1 - shared) ** 3)
+        squares, weights = distributions.chi_square_rule(whole / (1 - shared), 4)
+        return shared, whole / shared, (1 - shared) * squares, weights
+
+    @cached_property
+    def _null_grid(self) -> tuple[Floats, Floats, Floats]:
+        return self._grid_of(self._df)
+
+    @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
+        return self._grid_of(self._errors[1]) if self._errors[0] < 1 else self._null_grid
+
+    def _grid_of(self, df: float) -> tuple[Floats, Floats, Floats]:
         """Return the values of S and of the control's error, and their weights, each (N,)."""
-        ratios, ratio_weights = distributions.ratio_rule(self._df)
+        ratios, ratio_weights = distributions.ratio_rule(df)
         # Where the control is much the smallest arm, the tests turn sharply with its error.
         step = min(0.5, max(0.6 * math.sqrt(1 - self._loadings.max() ** 2), 0.05))
         errors: Floats = step * np.arange(-(reach := int(9 / step)), reach + 1.0, dtype=float)
@@ -124,7 +149,7 @@ class Family:
 
     def _error(self, test: Hypothesis) -> float:
         """Return the chance of any rejection at this level when every null hypothesis holds."""
-        ratios, errors, weights = self._grid
+        ratios, errors, weights = self._null_grid
         limits = distributions.critical_value(tail_level(test), self._df) * ratios
         loadings, repeats = np.unique(self._loadings.round(10), return_counts=True)
         centres, spreads = np.outer(loadings, errors), np.sqrt(1 - loadings**2)[:, None]
@@ -149,16 +174,19 @@ class Family:
         test, (ratios, errors, weights) = replace(self.hypothesis, alpha=level), self._grid
         shifts = np.array([self._shifts(each) for each in self.found.each]).T[:, :, None]
         signs = np.array([1, -1])[: len(shifts), None, None]
-        centres = shifts + signs * np.outer(self._loadings, errors)
+        centres = (shifts + signs * np.outer(self._loadings, errors))[:, None]
         spreads, wanted = np.sqrt(1 - self._loadings**2)[:, None], np.array(self._alone(test))
         critical = np.full(len(wanted), distributions.critical_value(tail_level(test), self._df))
+        shared, _, own, own_weights = self._errors
+        ratios = np.sqrt(shared * ratios**2 + own[:, None])[:, None]  # (M, 1, N)
         for _ in range(8):  # Newton's method
-            distances = (centres - np.outer(critical, ratios)) / spreads
-            chances = (special.ndtr(distances).sum(axis=0) - bool(test.equivalence)).clip(0, 1)
+            distances = (centres - critical[:, None] * ratios) / spreads
+            given = (special.ndtr(distances).sum(axis=0) - bool(test.equivalence)).clip(0, 1)
+            chances = np.tensordot(own_weights, given, 1)
             if np.abs(excess := chances @ weights - wanted).max() < 1e-9:
                 break
-            density = np.exp(-(distances**2) / 2).sum(axis=0) / spreads * (chances > 0)
-            slopes = density @ (ratios * weights) / math.sqrt(2 * math.pi)
+            density = np.exp(-(distances**2) / 2).sum(axis=0) / spreads * (given > 0)
+            slopes = own_weights @ ((density * ratios) @ weights) / math.sqrt(2 * math.pi)
             critical = (critical + (excess / (slopes + 1e-9)).clip(-0.5, 0.5)).clip(0)
         return np.asarray(chances)
 

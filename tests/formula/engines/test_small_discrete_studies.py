@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import longplan
+from longplan.formula.engines.unstable_working import instability
 
 ONE_VISIT = {"kind": "parallel", "visits": 1, "estimand": "average"}
 STUDIES = {
@@ -42,12 +43,52 @@ STUDIES = {
         "cluster": {"size": 30, "icc": 0.15},
         "missing": {"clusters": 0.2},
     },
+    "an unstructured working correlation": {
+        "n": [16, 16],
+        "effect": 1.2,
+        "design": {"kind": "pre-post", "pre": 2, "post": 3},
+        "outcome": {"family": "binary", "mean": 0.35, "correlation": 0.2},
+        "analysis": {"working": "unstructured"},
+    },
+}
+# The first-order formula misses each of these by 0.035 or more.
+HARD = {
+    "an arm may be left with one cluster": {
+        "n": [3, 3],
+        "effect": 0.8,
+        "design": ONE_VISIT,
+        "outcome": {"family": "count", "mean": 3},
+        "cluster": {"size": 30, "icc": 0.07},
+        "missing": {"clusters": 0.2},
+    },
+    "any of four small arms, each with its own sandwich": {
+        "n": 25,
+        "effect": [0.8, 0.9, 0.9, 0],
+        "design": ONE_VISIT | {"arms": 5},
+        "outcome": {"sd": 1},
+        "cluster": {"size": 20, "icc": 0.1},
+        "analysis": {"model": "gee", "success": "any"},
+    },
+    "any of two arms of counts": {
+        "n": 165,
+        "effect": [0.65, 0.7],
+        "design": {"kind": "parallel", "visits": 2, "estimand": "last", "arms": 3},
+        "outcome": {"family": "count", "mean": 0.7, "dispersion": 2, "correlation": 0.3},
+        "analysis": {"working": "independence", "success": "any"},
+    },
+    "one effect fitted to a ramp of counts": {
+        "n": 180,
+        "effect": 1.15,
+        "design": {"kind": "stepped-wedge", "steps": 3, "shape": [0.3, 0.7, 1]},
+        "outcome": {"family": "count", "mean": 1.7, "random": {"intercept_sd": 0.4}},
+        "analysis": {"effect_by": "constant"},
+    },
 }
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", STUDIES | HARD)
 def test_the_formula_is_near_the_simulation(name):
-    found = longplan.simulate(STUDIES[name], 12_000, seed=1, threads=1, null=False)
+    found = longplan.simulate((STUDIES | HARD)[name], 12_000, seed=1, threads=1, null=False)
     assert found.formula_power == pytest.approx(found.power, abs=0.025)
 
 
@@ -60,6 +101,19 @@ def test_trials_with_no_estimate_do_not_count_as_successes():
     assert found.failed > 400
     assert found.power - 0.1 < found.formula_power < found.power + 0.02
     assert "few-events" in [warning.code for warning in found.solution.warnings]
+
+
+def test_the_instability_of_a_working_correlation_against_drawn_estimates():
+    generator, units = np.random.default_rng(1), 400
+    sds = np.array([1, 1.1, 1.2, 1.3])
+    true = np.outer(sds, sds) * 0.5 ** np.abs(np.subtract.outer(range(4), range(4)))
+    apart = 1 - np.eye(4)
+    working = apart * true / true.diagonal().mean() + np.eye(4)
+    drawn = stats.wishart.rvs(units, true, 20_000, generator)
+    errors = apart * (4 * drawn / np.trace(drawn, axis1=1, axis2=2)[:, None, None] - working)
+    relative = np.linalg.solve(working, errors)
+    found = instability(working, true, units * apart, units)
+    assert found == pytest.approx((relative * relative.mT).sum(axis=(1, 2)).mean(), rel=0.03)
 
 
 def test_walds_test_of_two_poisson_totals_against_enumeration():

@@ -9,6 +9,7 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.formula import distributions
 from longplan.formula.engines.glmm_variances import FittedVariance
+from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.information.design_rows import padded_contrasts
 from longplan.formula.power import Sampling, power_of
 from longplan.plan.analyses.random_terms import periods_of
@@ -70,6 +71,8 @@ class BetweenWithin:
         df, factor = map(float, strata.room(comparison, *seen))
         is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
         sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
+        if is_borrowed and not self._fitted:  # ML's variance between units is too small
+            return ProbitTerms(shift=0.46 * share / max(units, 1)).applied(sampling)
         if self._fitted:
             power = partial(self._fitted[comparison].power, sampling, float(counts.sum()), factor)
             return replace(sampling, own_power=power)

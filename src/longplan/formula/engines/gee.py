@@ -9,11 +9,14 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.formula.engines.pooled_score import Score, score_at
-from longplan.formula.engines.wald_shape import WaldShape, wald_shapes
+from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.unstable_working import instability, unstable_terms
+from longplan.formula.engines.wald_shape import Sized, sandwich_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
 from longplan.formula.information.leverage import Leverages
 from longplan.formula.information.null_fit import NullFit
+from longplan.formula.information.precision import Shared
 from longplan.formula.information.straying import gee_estimates
 from longplan.formula.information.study import (
     Group,
@@ -42,7 +45,8 @@ class _Sandwich(NamedTuple):
     tested: Floats
     variances: Floats
     leverages: Leverages | None
-    shapes: list[WaldShape]
+    shapes: list[ProbitTerms]
+    unsteady: float  # an unstructured working correlation's `instability`
 
 
 class GeeEngine:
@@ -65,7 +69,7 @@ class GeeEngine:
             self._rows(effect)
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
-        (tested, variances, leverages, shapes), multiple = self._tested.at(counts, effect)
+        (tested, variances, leverages, shapes, unsteady), multiple = self._tested.at(counts, effect)
         plan, method, each = self._plan, self._method, []
         exponent, units = EXPONENTS[method.correction], float(counts.sum())
         # Residuals lose about this share of their variance to the fit. Kauermann and Carroll
@@ -94,8 +98,11 @@ class GeeEngine:
             if method.test.pools_variance:
                 power = partial(self._score_power, counts, effect, index)
                 sampling = replace(sampling, se_ratio=1.0, claimed_se_ratio=1.0, own_power=power)
-            each.append(shapes[index].applied(sampling, multiple) if shapes else sampling)
-        return Comparisons(tuple(each), tested)
+            sampling = shapes[index].applied(sampling, multiple) if shapes else sampling
+            if unsteady:
+                sampling = unstable_terms(unsteady / multiple, plan.family).applied(sampling)
+            each.append(sampling)
+        return Comparisons(tuple(each), tested, bool(self._kinds), leverages is not None)
 
     def score(self, counts: Floats, effect: float, index: int, null: float) -> Score:
         """Return the distribution of comparison `index`'s score, at the fit to that `null`."""
@@ -176,20 +183,30 @@ class GeeEngine:
         bread, meat = information.forms
         naive = inverse(bread)
         tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
-        leverages, shapes = None, []
-        if self._method.test.df == "leverage":
+        leverages, shapes, unsteady, test = None, [], 0.0, self._method.test
+        if test.df == "leverage":
             leverages = self._leverages(alike, counts, effect, working)
-            shapes = self._shapes(information, counts, effect) if self._kinds else []
-        return _Sandwich(tested, effect_variances(plan, tested), leverages, shapes)
+            if self._kinds or plan.clusters:
+                units = [self._sized(information, each, effect) for each in range(len(counts))]
+                is_correlated = self._method.working != "independence"
+                shapes = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
+        if self._method.working == "unstructured" and (leverages or test.pools_variance):
+            pairs, units_in = _pair_moments(plan, alike, counts)[0][0], float(counts.sum())
+            true = np.tensordot(counts, plan.truth.covariances.subject, 1)
+            visits = slice(len(pairs))
+            unsteady = instability(
+                working.subject[0, visits, visits], true[visits, visits], pairs, units_in
+            )
+        return _Sandwich(tested, effect_variances(plan, tested), leverages, shapes, unsteady)
 
-    def _shapes(self, information: Information, counts: Floats, effect: float) -> list[WaldShape]:
-        forms = []
-        for sequence, kinds in enumerate(self._fewer_kinds):
+    def _sized(self, information: Information, sequence: int, effect: float) -> Sized:
+        unit = information.units[sequence]
+        shares, forms = unit.by_size if isinstance(unit, Shared) else (np.ones(1), unit.forms[None])
+        if self._kinds:
+            kinds = self._fewer_kinds[sequence]
             roots = np.sqrt(kinds.weights @ self._weights(kinds, sequence, effect))
-            forms.append(information.units[sequence].forms * np.outer(roots, roots))
-        precisions, meats = np.swapaxes(forms, 0, 1)
-        meats = meats * self._plan.family.dispersion
-        return wald_shapes(self._plan, counts, effect, precisions, meats)
+            forms = forms * np.outer(roots, roots) * [[[1]], [[self._plan.family.dispersion]]]
+        return Sized(shares, forms)
 
     def _working(self, alike: list[Group], counts: Floats) -> Stacks:
         """Return the limit of the moment estimators: weighted means of the true covariances."""

@@ -14,7 +14,8 @@ from longplan.formula.engines.glmm_subject import (
     poisson_line_information,
 )
 from longplan.formula.engines.glmm_variances import UnitVariances
-from longplan.formula.engines.wald_shape import WaldShape, wald_shapes
+from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.wald_shape import model_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import subject_kinds
 from longplan.formula.information.precision import total
@@ -81,7 +82,7 @@ class GlmmEngine:
 
     def _compute(
         self, counts: Floats, effect: float
-    ) -> tuple[Floats, BetweenWithin | None, list[WaldShape]]:
+    ) -> tuple[Floats, BetweenWithin | None, list[ProbitTerms]]:
         plan, alike = self._plan, groups(self._plan, counts)
         kinds = max(len(kind.weights) for kind in self._kinds)
         check_work(plan, alike, int(kinds**0.5))
@@ -96,8 +97,9 @@ class GlmmEngine:
             if self._variances is not None:
                 fitted = self._variances.fitted(counts, precisions[:, :-1, :-1], covariance)
             between = BetweenWithin(plan, self._strata, counts, units, covariance, fitted)
-            if not fitted:
-                shapes = wald_shapes(plan, counts, effect, precisions[:, :-1, :-1])
+            shapes = model_shapes(
+                plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=bool(fitted)
+            )
         return tested_covariance(plan, covariance), between, shapes
 
     def _staged(self, group: Group, sequence: int, effect: float) -> list[Floats]:

@@ -18,6 +18,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula import distributions
+from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.information.design_rows import padded_contrasts
 from longplan.formula.power import Sampling, power_of
 from longplan.plan.analyses.method import Structure
@@ -46,7 +47,10 @@ class FittedVariance:
         by_t, by_z = (distributions.critical_value(tail, df) for df in (sampling.df, math.inf))
         errors = ratios * math.sqrt(mean * factor) * (by_t / by_z if by_z else 1)
         given = (replace(sampling, df=math.inf, se_ratio=float(error)) for error in errors)
-        return float(weights @ [power_of(each, test) for each in given])
+        power = float(weights @ [power_of(each, test) for each in given])
+        # Fits on the floor have more spread than this gives them.
+        terms = ProbitTerms(stretch=-0.025 * float(weights[-1]), shift=0.1 * (1 - mean))
+        return power_of(terms.applied(replace(sampling, own_power=lambda _: power)), test)
 
 
 class UnitVariances:

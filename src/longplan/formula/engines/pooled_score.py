@@ -7,7 +7,7 @@ of those are taken from each outcome's own, spread over the visits by their corr
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -15,17 +15,17 @@ from scipy import special
 from longplan.arrays import Floats
 from longplan.formula import distributions
 from longplan.formula.information.null_fit import NullFit, Residuals
+from longplan.formula.information.precision import total
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
 from longplan.plan.hypothesis import Hypothesis, tail_level
 
 _CHUNK_CELLS = 1_000_000
-_LONG_TAIL = 0.4  # fitted to simulations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Score:
-    """The score's distribution at some counts. The last four are for a single row."""
+    """The score's distribution at some counts. The rest is for a single row."""
 
     mean: Floats  # (rows,)
     covariance: Floats  # (rows, rows)
@@ -33,7 +33,9 @@ class Score:
     skewness: float = 0.0
     coupling: float = 0.0  # Cov(s / its SD, V / its limit)
     noise: float = 0.0  # Var(V / its limit)
-    has_long_tail: bool = False
+    stretch: float = 0.0  # of the probit of the power, in proportion to 1 / n
+    shift: float = 0.0
+    events: Floats = field(default_factory=lambda: np.zeros(0))  # as in `ProbitTerms`
 
     @property
     def rows(self) -> int:
@@ -48,7 +50,9 @@ class Score:
             skewness=self.skewness / multiple**0.5,
             coupling=self.coupling / multiple**0.5,
             noise=self.noise / multiple,
-            has_long_tail=self.has_long_tail,
+            stretch=self.stretch / multiple,
+            shift=self.shift / multiple,
+            events=self.events * multiple,
         )
 
     def power(self, hypothesis: Hypothesis, sign: int) -> float:
@@ -66,9 +70,10 @@ class Score:
         sd = max(ratio**0.5 - sign * critical * faded * self.coupling / 2, ratio**0.5 / 2)
         needed = (critical * errors - shift) / sd
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
-        # A count's V is more skewed than a chi-square, so that most of its values are lower.
-        needed -= faded * _LONG_TAIL * min(self.noise, 1) * self.has_long_tail
-        return float(weights @ special.ndtr(-needed))
+        probit = special.ndtri(weights @ special.ndtr(-needed))
+        stretch, shift = (faded * math.tanh(2 * term) / 2 for term in (self.stretch, self.shift))
+        kept = np.prod(-np.expm1(-self.events))
+        return float(special.ndtr(probit * (1 + stretch) + shift) * kept)
 
 
 def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
@@ -109,15 +114,73 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         linear = weighted @ through_fit + 2 * each.misfit @ form / subjects
         sums += _cumulants(each, family, weighted @ direction[:, 0], linear, form / subjects)
     sd, limit = covariance.item() ** 0.5, assumed.item()
+    skewness, coupling, noise = sums[0] / sd**3, sums[1] / sd / limit, sums[2] / limit**2
+    stretch, shift = _probit_terms(fit, family, direction[:, 0], skewness * coupling, noise)
     return Score(
         mean=mean,
         covariance=covariance,
         assumed=assumed,
-        skewness=sums[0] / sd**3,
-        coupling=sums[1] / sd / limit,
-        noise=sums[2] / limit**2,
-        has_long_tail=not family.is_binary,
+        skewness=skewness,
+        coupling=coupling,
+        noise=noise,
+        stretch=stretch,
+        shift=shift,
+        events=_events(fit, family),
     )
+
+
+def _probit_terms(
+    fit: NullFit, family: Discrete, direction: Floats, twist: float, noise: float
+) -> tuple[float, float]:
+    """Return the stretch and the shift, whose factors are fitted to simulations.
+
+    `twist` is the skewness times the coupling. A count's V is more skewed than a chi-square, so
+    most of its values are lower. A risk difference gives most weight to the visits whose risk
+    comes out nearest 0 or 1, and those are the visits at which the arms differ least.
+    """
+    subjects, seen = sum(each.counts.sum() for each in fit.residuals), fit.pooled()[0].diagonal()
+    visits, (common, apart) = len(seen), _wobbles(fit, family, direction)
+    if not family.is_binary:
+        lost = max(1 - seen[seen > 0].min() / subjects, 0)
+        stretch = -0.22 * (visits - 1) / subjects
+        shift = 0.33 * noise + 0.03 * common + 1.5 * lost / subjects
+    elif family.link.gives_ratios:
+        correlation = (fit.residuals[0].correlation.sum() - visits) / max(visits**2 - visits, 1)
+        stretch, shift = -1.7 * twist, 1.6 * correlation * noise - 0.5 / subjects
+    else:
+        stretch, shift = -1.8 * apart, -0.42 / subjects
+    return float(stretch), float(shift)
+
+
+def _wobbles(fit: NullFit, family: Discrete, direction: Floats) -> tuple[float, float]:
+    """Return the variance of the logs of the fitted variances: its common part, and the rest.
+
+    Each cell counts by its share in the information along `direction` (p,).
+    """
+    whole, each_cell, together = 0.0, 0.0, np.zeros(len(direction))
+    for sequence, each in enumerate(fit.residuals):
+        along, moves = (
+            each.slopes @ direction,
+            family.skewness(each.fitted)[:, :, None] * each.slopes,
+        )
+        shares = each.counts[:, None] * (along @ fit.subjects[sequence].forms[0]) * along
+        whole += shares.sum()
+        each_cell += (shares * (moves @ fit.free_covariance * moves).sum(axis=2)).sum()
+        together += np.tensordot(shares, moves, 2)
+    common = family.dispersion * together @ fit.free_covariance @ together / whole**2
+    return float(common), float(family.dispersion * each_cell / whole - common)
+
+
+def _events(fit: NullFit, family: Discrete) -> Floats:
+    """A ratio's null fit fails at a visit with no events in any arm, or with nothing else."""
+    if not (family.is_binary and family.link.gives_ratios):
+        return np.zeros(0)
+    events = total(
+        -np.tensordot(each.counts, np.log([1 - each.means, each.means]), (0, 1))
+        * each.both_seen.diagonal()
+        for each in fit.residuals
+    )
+    return 1.6 * events[events > 0]  # some such fits settle all the same
 
 
 def _cumulants(

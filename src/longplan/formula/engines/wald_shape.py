@@ -1,121 +1,137 @@
-"""How Wald's test of a binary or count outcome departs from the noncentral t.
+"""How Wald's test departs from the noncentral t in a small study.
 
-Its standard error moves with the estimate. With the estimate's error Z in standard errors, and
-for each cell of the design (a sequence at a visit)
+The standard error of a binary or count outcome moves with the estimate. With the estimate's error
+Z in standard errors, and for each cell of the design (a sequence at a visit)
 
     w  the cell's weight in Z, and v its share of Var(Z) from the noise of single outcomes,
     d  the covariance of its fitted predictor with Z,
     q  the curvature of the inverse link: its second derivative over its first,
 
 the log of a model's variance falls by sum v q d for each unit of Z. That of a sandwich rises by
-the skewness of Z, less 2 sum w q d². These terms, and the next in size, stretch and shift the
-probit of the power. Their factors are fitted to simulations: docs/validation.md.
+the skewness of Z, less 2 sum w q d². These, and the next in size, make the `ProbitTerms`.
 
 A ratio has no estimate if a cell that has a mean of its own has no events, or nothing else.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from longplan.arrays import Flags, Floats
-from longplan.formula.distributions import critical_value
+from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.information.study import inverse
-from longplan.formula.power import Sampling, power_of
 from longplan.plan.families.base import Discrete
-from longplan.plan.hypothesis import Hypothesis, tail_level
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Plan
 
-_MOST = 0.5  # of a stretch or a shift; larger terms are no guide, and level off here
+
+class Sized(NamedTuple):
+    """A sequence's units of each size, on the scale of the link."""
+
+    shares: Floats  # (Z,)
+    forms: Floats  # (Z, 2, T, T) the working precision, and the covariance of that times residuals
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class WaldShape:
-    """One comparison's terms at some counts, for an estimate above its null."""
-
-    lean: float  # the stretch that is in proportion to n^-1/2, and changes sign with the side
-    stretch: float  # this and the shift are in proportion to 1 / n
-    shift: float
-    events: Floats  # minus the log of the chance of each way to have no estimate
-
-    def applied(self, sampling: Sampling, multiple: float) -> Sampling:
-        """Return the sampling, at a multiple of the counts, with this test's own power."""
-        usual = sampling.own_power or partial(power_of, sampling)
-        return replace(
-            sampling,
-            own_power=partial(self._power, usual, sampling, multiple),
-            roughness=max(abs(self.lean) / multiple**0.5, self.stretch / multiple),
-            lost=self._lost(multiple),
-        )
-
-    def _lost(self, multiple: float) -> float:
-        return -math.expm1(np.log1p(-np.exp(-1e-9 - self.events * multiple)).sum())
-
-    def _power(
-        self,
-        usual: Callable[[Hypothesis], float],
-        sampling: Sampling,
-        multiple: float,
-        test: Hypothesis,
-    ) -> float:
-        power, distance = usual(test), sampling.mean - test.margin
-        if test.equivalence or not 0 < power < 1:
-            return power
-        # Under the null the test holds its level, so the terms fade out near it.
-        faded = min(distance**2 / sampling.variance / 4, 1)
-        critical = critical_value(tail_level(test), sampling.df)
-        narrowing = 1 + critical**2 / (2 * sampling.df)
-        stretch = self.lean * math.copysign(multiple**-0.5, distance) + self.stretch / multiple
-        stretch, shift = (
-            faded * _MOST * math.tanh(critical * term / _MOST)
-            for term in (stretch / narrowing, self.shift / multiple / narrowing**0.5)
-        )
-        power = float(special.ndtr(special.ndtri(power) * (1 + stretch) + shift))
-        return power * (1 - self._lost(multiple))
-
-
-def wald_shapes(
-    plan: Plan, counts: Floats, effect: float, precisions: Floats, meats: Floats | None = None
-) -> list[WaldShape]:
-    """Describe each comparison, from a unit's precisions (S, T, T) about its linear predictors.
-
-    A sandwich also has `meats` (S, T, T): the covariance of those times the unit's residuals.
-    """
+def model_shapes(
+    plan: Plan, counts: Floats, effect: float, precisions: Floats, *, has_more_variances: bool
+) -> list[ProbitTerms]:
+    """Describe each comparison of a mixed model, from a unit's precisions (S, T, T)."""
     family, design = plan.family, plan.fitted.design
     if not isinstance(family, Discrete) or plan.fitted.rows > 1 or plan.random_exposure:
         return []
-    covariance = naive = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
-    within_unit: Floats = np.linalg.pinv(precisions, hermitian=True).astype(np.float64)
-    if meats is not None:
-        within_unit = within_unit @ meats @ within_unit
-        covariance = naive @ np.tensordot(counts, design.mT @ meats @ design, 1) @ naive
+    covariance = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
+    within_unit = np.linalg.pinv(precisions, hermitian=True).astype(np.float64)
     cells, shapes = _cells(plan, family, effect, within_unit), []
     for contrast in plan.fitted.contrasts[:, 0]:
-        standard = contrast / math.sqrt(contrast @ covariance @ contrast)
-        loads = np.einsum("stu,su->st", precisions, design @ naive @ standard)
-        weights = counts[:, None] * loads
-        falls = np.tensordot(weights * loads * cells.noise * cells.curvatures, design, 2)
-        wobble = float(falls @ covariance @ falls)  # the variance of the log of a model's variance
-        if meats is None:
-            lean, stretch, shift = -float(falls @ covariance @ standard), -1.4 * wobble, 0.0
+        along = covariance @ contrast / math.sqrt(contrast @ covariance @ contrast)
+        loads = np.einsum("stu,su->st", precisions, design @ along)
+        shares = counts[:, None] * loads**2 * cells.noise
+        falls = np.tensordot(shares * cells.curvatures, design, 2)
+        wobble = float(falls @ covariance @ falls)  # the variance of the log of the variance
+        lean, events = -float(falls @ along), cells.needed_events(counts, loads)
+        terms = ProbitTerms(lean=lean, events=events)
+        if has_more_variances:
+            shapes.append(replace(terms, stretch=-3.8 * wobble, shift=-1.25 * wobble))
         else:
-            with_unit = np.einsum("stu,su->st", within_unit, loads)
-            skewness = (weights * cells.skews * with_unit**2).sum()
-            bending = (weights * cells.curvatures * (design @ covariance @ standard) ** 2).sum()
-            tilts = loads * cells.skews * with_unit  # how a unit's variance follows its level
-            tails = np.einsum("s,st,stu,su", counts, tilts, within_unit, tilts)
-            lean, stretch = float(0.45 * skewness - 1.15 * bending), 0.0
-            shift = float(0.15 * tails - 0.6 * wobble)
-        is_needed = cells.must_have_events & (np.abs(weights) > 1e-9 * np.abs(weights).max())
-        events = (counts[:, None] * cells.events)[:, is_needed].ravel()
-        shapes.append(WaldShape(lean=lean, stretch=stretch, shift=shift, events=events))
+            by_df = -0.32 * float(shares.sum())
+            shapes.append(replace(terms, stretch=-1.4 * wobble, stretch_by_df=by_df))
     return shapes
+
+
+def sandwich_shapes(
+    plan: Plan, counts: Floats, effect: float, units: list[Sized], *, is_correlated: bool
+) -> list[ProbitTerms]:
+    """Describe each comparison of a GEE.
+
+    Bell and McCaffrey's df take the units' parts in the variance to vary as the working model has
+    them. Where the true parts vary more, the sandwich is often too small. And an estimate that
+    draws on comparisons both between and within units moves with the fitted correlation.
+    """
+    family, design = plan.family, plan.fitted.design
+    if plan.fitted.rows > 1 or plan.random_exposure:
+        return []
+    precisions, meats = np.swapaxes([np.tensordot(*each, 1) for each in units], 0, 1)
+    naive = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
+    covariance = naive @ np.tensordot(counts, design.mT @ meats @ design, 1) @ naive
+    within_unit = np.linalg.pinv(precisions, hermitian=True)
+    within_unit, shapes = within_unit @ meats @ within_unit, []
+    cells = _cells(plan, family, effect, within_unit) if isinstance(family, Discrete) else None
+    for contrast in plan.fitted.contrasts[:, 0]:
+        standard = contrast / math.sqrt(contrast @ covariance @ contrast)
+        pulls = design @ naive @ standard
+        loads = np.einsum("stu,su->st", precisions, pulls)
+        levels = counts @ (loads.sum(axis=1) ** 2 / precisions.sum(axis=(1, 2)))
+        between = float(levels / (counts @ (loads * pulls).sum(axis=1)))
+        mixing = is_correlated * between * (1 - between) / float(counts.sum())
+        shift = 0.77 * _unevenness(counts, units, pulls) + 0.5 * mixing
+        terms = ProbitTerms()
+        if cells is not None:
+            terms = _skewed(plan, cells, counts, within_unit, covariance, standard, loads)
+        shapes.append(replace(terms, shift=terms.shift + shift))
+    return shapes
+
+
+def _unevenness(counts: Floats, units: list[Sized], pulls: Floats) -> float:
+    """Sum the variance over sizes of a unit's share in the true variance, less the working one.
+
+    `pulls` (S, T) are the estimate's coefficients on a unit's weighted residuals.
+    """
+    means, variances = np.zeros((2, 2))
+    for count, (shares, forms), pull in zip(counts, units, pulls, strict=True):
+        parts = forms @ pull @ pull
+        means += count * shares @ parts
+        variances += count * shares @ (parts - shares @ parts) ** 2
+    working, true = variances / means**2
+    return float(true - working)
+
+
+def _skewed(
+    plan: Plan,
+    cells: "_Cells",
+    counts: Floats,
+    within_unit: Floats,
+    covariance: Floats,
+    standard: Floats,
+    loads: Floats,
+) -> ProbitTerms:
+    """Return a sandwich's terms for the contrast (p,) of variance 1, with `loads` (S, T)."""
+    design, weights = plan.fitted.design, counts[:, None] * loads
+    falls = np.tensordot(weights * loads * cells.noise * cells.curvatures, design, 2)
+    with_unit = np.einsum("stu,su->st", within_unit, loads)
+    skewness = (weights * cells.skews * with_unit**2).sum()
+    bending = (weights * cells.curvatures * (design @ covariance @ standard) ** 2).sum()
+    tilts = loads * cells.skews * with_unit  # how a unit's variance follows its level
+    tails = np.einsum("s,st,stu,su", counts, tilts, within_unit, tilts)
+    size = plan.clusters.mean_size.mean() if plan.clusters else 1
+    grain = min((weights * loads * cells.noise).sum(), 1) / size  # of a few whole events
+    return ProbitTerms(
+        lean=float(0.55 * skewness - 1.27 * bending),
+        shift=float(0.19 * tails - 0.3 * falls @ covariance @ falls),
+        shift_by_df=-0.6 * float(grain),
+        events=cells.needed_events(counts, loads),
+    )
 
 
 class _Cells(NamedTuple):
@@ -126,6 +142,11 @@ class _Cells(NamedTuple):
     curvatures: Floats
     events: Floats  # minus the log of the chance of no events, and for a logit of nothing else
     must_have_events: Flags
+
+    def needed_events(self, counts: Floats, loads: Floats) -> Floats:
+        """Return `ProbitTerms.events`, for an estimate with these loads (S, T) on the cells."""
+        is_needed = self.must_have_events & (np.abs(loads) > 1e-9 * np.abs(loads).max())
+        return (counts[:, None] * self.events)[:, is_needed].ravel()
 
 
 def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> _Cells:

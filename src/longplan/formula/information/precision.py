@@ -120,7 +120,8 @@ class Shared:
         self._directions = np.broadcast_to(stack[1:], self._inner.shape)  # C_a
         self._moved = self._precision @ self._directions  # M P C_a
         moved_forms = self._shrunk + self._moved @ self._precision
-        self.forms = np.tensordot(weights, np.hstack([self._precision, moved_forms]), 1)
+        self.by_size = weights, np.hstack([self._precision, moved_forms])
+        self.forms = np.tensordot(*self.by_size, 1)
 
     def _member_products(self, weight: Floats) -> Floats:
         return self._member.products(np.tensordot(self._members, weight[:, 0], 1))

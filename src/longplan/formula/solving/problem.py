@@ -157,7 +157,7 @@ class Problem:
     def _family(self, found: Comparisons, counts: Floats) -> Family:
         multiplicity = MULTIPLICITIES[self.study.all_analyses[self.analysis].multiplicity]
         plan, alike = self.plan, None
-        if len(found.each) > 1 and multiplicity.level == "correlated":
+        if len(found.each) > 1 and (found.moves or multiplicity.level == "correlated"):
             assert isinstance(plan, Plan)
             if not plan.family.is_linear or plan.follows_effect:
                 alike = self.engine.at(counts, 0.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from longplan.document import counted
+from longplan.plan.designs.correlations import compile_correlations
 from longplan.present.text.correlation import correlation_phrase
 from longplan.present.text.designs.base import Words, how_often
 from longplan.present.text.facts import Fact, key_facts
@@ -101,7 +102,9 @@ class CorrelationsWords(Words[Correlations]):
         scale = (
             "after Fisher's z transformation" if self.table.scale == "fisher" else "untransformed"
         )
-        yield f"The analysis will use a Wald test of the correlations, {scale}."
+        is_exact = compile_correlations(self.study).has_exact_level
+        critical = ", with its critical value simulated under the null hypothesis" * is_exact
+        yield f"The analysis will use a Wald test of the correlations, {scale}{critical}."
 
     def error_scale(self) -> str:
         return " on Fisher's scale" * (self.table.scale == "fisher")
