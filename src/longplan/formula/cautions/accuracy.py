@@ -21,7 +21,7 @@ from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 from longplan.plan.random_exposure import scarcity
 
-_FEW_EXPOSED = 21
+_FEW_EXPOSED = 16
 
 
 def accuracy_cautions(
@@ -53,7 +53,7 @@ def _reasons(
     if method.test.df == "estimated":
         yield from _about_estimated_covariance(weakest.sampling, method.test)
         decays = problem.study.cluster and problem.study.cluster.decay
-        if decays and units < (16 if weakest.sampling.boundary_bias > 0.02 else 9):
+        if decays and units < (16 if weakest.sampling.boundary_bias > 0.02 else 11):
             yield (
                 "poor-decay",
                 f"{units} clusters say little about how their correlation decays, so the formula "
@@ -102,7 +102,9 @@ def _reasons(
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
                 "is only approximate.",
             )
-        elif method.test.df == "leverage" and fewest < 5 * _design_effect(plan, plan.family):
+        elif method.test.df == "leverage" and fewest < _design_effect(plan, plan.family) * max(
+            5, 23 / max(weakest.sampling.df, 1) ** 0.5
+        ):
             yield (
                 "few-events",
                 f"The {fewest:.0f} {which} that are expected in an arm at some visit will bunch in "
@@ -133,7 +135,8 @@ def _fits_only_intercepts(plan: Plan) -> bool:
 
 
 def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator[Reason]:
-    if sampling.roughness > 0.065 or (sampling.df < 12 and not _fits_only_intercepts(plan)):
+    is_plain = _fits_only_intercepts(plan)
+    if sampling.roughness > (0.11 if is_plain else 0.07) or (sampling.df < 12 and not is_plain):
         yield (
             "rough-standard-error",
             f"With {size}, this model's standard error varies much from trial to trial, and the "
@@ -143,7 +146,7 @@ def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator
 
 def _about_estimated_covariance(sampling: Sampling, test: Test) -> Iterator[Reason]:
     fewest_df, most_bias = (4, 0.035) if test.inflates_variance else (10, 0.02)
-    most_bias = 0.08 if sampling.se_ratio > 1 else most_bias
+    most_bias = (0.08 if sampling.df < 15 else 0.15) if sampling.se_ratio > 1 else most_bias
     if sampling.df < (fewest_df if sampling.rows == 1 else 6 * fewest_df):
         yield ("few-df", "With so few degrees of freedom, the formula is only approximate.")
     elif sampling.inflation > 1.12:
@@ -172,11 +175,16 @@ def _about_gee(
         is_uneven = plan.clusters is not None and (
             plan.clusters.cv.max() > 0.3 or plan.clusters.sizes is not None
         )
-        is_noisy = units < 8 or weakest.sampling.df < (9 if is_uneven else 4)
+        fewest_df = (6 if plan.family.is_linear else 8) if is_uneven else 4
+        is_noisy = units < 8 or weakest.sampling.df < fewest_df
+        # With a baseline, the estimate moves with a working correlation that is itself noisy.
+        has_baseline = not plan.exposure[:, 0].any() and method.working != "independence"
+        is_noisy |= has_baseline and units < 11
     elif method.test.pools_variance and rows == 1:
         null = min(weakest.hypothesis.nulls, key=lambda null: abs(null - effect))
         score = engine.score(counts.astype(float), effect, weakest.index, null)
-        is_noisy = units < 20 or score.noise > (0.16 if plan.family.link.gives_ratios else 0.025)
+        is_noisy = units < (48 if problem.study.subgroup else 20)
+        is_noisy |= score.noise > (0.16 if plan.family.link.gives_ratios else 0.025)
         is_noisy |= plan.family.is_binary and abs(score.coupling) > 0.08
     if is_noisy:
         yield (
@@ -185,7 +193,10 @@ def _about_gee(
         )
     elif method.working == "unstructured":
         variances = np.diagonal(plan.truth.covariances.subject, axis1=1, axis2=2)
-        if units < 25 * len(plan.times) or variances.max() > 1.5 * variances.min():
+        is_unstable = units < 25 * len(plan.times) or variances.max() > 1.5 * variances.min()
+        if weakest.sampling.roughness:  # the formula has measured it
+            is_unstable = weakest.sampling.roughness > 0.04
+        if is_unstable:
             yield (
                 "unstable-working",
                 "An unstructured working correlation is unstable with few subjects or unequal "

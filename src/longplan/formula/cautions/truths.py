@@ -36,7 +36,7 @@ def truth_cautions(
                 simulation_answers=True,
             )
     elif plan.truth.strays:
-        yield from _about_one_effect(effect * float(plan.truth.estimands[0]), weakest)
+        yield from _about_one_effect(plan, effect * float(plan.truth.estimands[0]), weakest)
 
 
 def _lost_to_rounding(plan: Plan, members: Members, counts: Integers) -> float:
@@ -69,17 +69,19 @@ def _about_dilution(problem: Problem, counts: Integers, weakest: Weakest) -> Ite
         )
 
 
-def _about_one_effect(truth: float, weakest: Weakest) -> Iterator[Caution]:
+def _about_one_effect(plan: Plan, truth: float, weakest: Weakest) -> Iterator[Caution]:
     mean = weakest.sampling.mean
     if not weakest.sampling.is_biased_for(truth):
         return
     is_reversed = mean * truth < 0 and is_two_sided(weakest.hypothesis)
     sign = ", with the wrong sign, which the power counts as a success" * is_reversed
+    is_rough = not plan.family.is_linear or abs(weakest.sampling.se_ratio - 1) > 0.05
+    is_rough |= abs(mean - truth) > 0.4 * abs(truth)
+    rough = f" The power of a model that fits so ill is approximate. {CHECK}" * is_rough
     yield Caution(
         "constant-effect-bias",
         f"The true effect changes with the time since the switch, and averages {number(truth)}. "
         f"One constant effect is biased for that: it estimates about {number(mean)}{sign}. "
-        'effect_by = "exposure-time" has no such bias. The power of a model that does not fit is '
-        "approximate: check it with `longplan simulate`.",
-        simulation_answers=True,
+        f'effect_by = "exposure-time" has no such bias.{rough}',
+        simulation_answers=is_rough,
     )

@@ -146,7 +146,8 @@ def _probit_terms(
         shift = 0.33 * noise + 0.03 * common + 1.5 * lost / subjects
     elif family.link.gives_ratios:
         correlation = (fit.residuals[0].correlation.sum() - visits) / max(visits**2 - visits, 1)
-        stretch, shift = -1.7 * twist, 1.6 * correlation * noise - 0.5 / subjects
+        stretch = -1.7 * float(np.clip(twist, -0.1, 0.1))
+        shift = 1.6 * correlation * min(noise, 0.2) - 0.5 / subjects
     else:
         stretch, shift = -1.8 * apart, -0.42 / subjects
     return float(stretch), float(shift)
@@ -173,7 +174,7 @@ def _wobbles(fit: NullFit, family: Discrete, direction: Floats) -> tuple[float, 
 
 def _events(fit: NullFit, family: Discrete) -> Floats:
     """A ratio's null fit fails at a visit with no events in any arm, or with nothing else."""
-    if not (family.is_binary and family.link.gives_ratios):
+    if not (family.is_binary and family.link.gives_ratios and len(fit.residuals) > 1):
         return np.zeros(0)
     events = total(
         -np.tensordot(each.counts, np.log([1 - each.means, each.means]), (0, 1))

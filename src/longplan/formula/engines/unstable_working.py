@@ -37,7 +37,7 @@ def instability(working: Floats, covariance: Floats, pairs: Floats, units: float
 
 def unstable_terms(unsteady: float, family: Family) -> ProbitTerms:
     """Return the terms for an x of `unsteady`."""
-    unsteady = max(unsteady, 1e-12)
+    unsteady = min(max(unsteady, 1e-12), 6)  # beyond that, it is no guide
     failing = 1.4 - 3 / unsteady**0.5
     return ProbitTerms(
         stretch=-0.11 * min(unsteady, 1),
