@@ -43,7 +43,10 @@ def model_shapes(
         return []
     covariance = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
     within_unit = np.linalg.pinv(precisions, hermitian=True).astype(np.float64)
-    cells, shapes = _cells(plan, family, effect, within_unit), []
+    cells, shapes, truth = _cells(plan, family, effect, within_unit), [], plan.truth.covariances
+    outer = truth.subject if truth.cluster is None else truth.cluster
+    # The squared CV of a unit's rate, and so of what it tells of a comparison within units.
+    scatter = math.expm1(min(outer.max(), 2)) * (not family.is_binary)
     for contrast in plan.fitted.contrasts[:, 0]:
         along = covariance @ contrast / math.sqrt(contrast @ covariance @ contrast)
         loads = np.einsum("stu,su->st", precisions, design @ along)
@@ -55,8 +58,12 @@ def model_shapes(
         if has_more_variances:
             shapes.append(replace(terms, stretch=-3.8 * wobble, shift=-1.25 * wobble))
         else:
-            by_df = -0.32 * float(shares.sum())
-            shapes.append(replace(terms, stretch=-1.4 * wobble, stretch_by_df=by_df))
+            by_units = (counts[:, None] * loads * (design @ along)).sum(axis=1) @ (1 / counts)
+            noisy = float(shares.sum())
+            shift = -0.18 * scatter * float(by_units) * min(noisy, 1)
+            shapes.append(
+                replace(terms, stretch=-1.4 * wobble, stretch_by_df=-0.32 * noisy, shift=shift)
+            )
     return shapes
 
 
