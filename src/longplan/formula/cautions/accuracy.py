@@ -96,14 +96,14 @@ def _reasons(
         )
     if isinstance(plan.family, Discrete):
         fewest, which = _fewest_events(plan, plan.family, counts, effect)
-        if fewest < _events_needed(plan) or weakest.sampling.lost > 1e-3:
+        if fewest < _events_needed(plan) or weakest.sampling.lost > 4e-3:
             yield (
                 "few-events",
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
                 "is only approximate.",
             )
         elif method.test.df == "leverage" and fewest < _design_effect(plan, plan.family) * max(
-            5, 23 / max(weakest.sampling.df, 1) ** 0.5
+            5, 21 / max(weakest.sampling.df, 1) ** 0.5
         ):
             yield (
                 "few-events",
@@ -136,7 +136,7 @@ def _fits_only_intercepts(plan: Plan) -> bool:
 
 def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator[Reason]:
     is_plain = _fits_only_intercepts(plan)
-    if sampling.roughness > (0.11 if is_plain else 0.07) or (sampling.df < 12 and not is_plain):
+    if sampling.roughness > (0.1 if is_plain else 0.08) or (sampling.df < 12 and not is_plain):
         yield (
             "rough-standard-error",
             f"With {size}, this model's standard error varies much from trial to trial, and the "
@@ -146,7 +146,7 @@ def _about_random_effects(plan: Plan, sampling: Sampling, size: str) -> Iterator
 
 def _about_estimated_covariance(sampling: Sampling, test: Test) -> Iterator[Reason]:
     fewest_df, most_bias = (4, 0.035) if test.inflates_variance else (10, 0.02)
-    most_bias = (0.08 if sampling.df < 15 else 0.15) if sampling.se_ratio > 1 else most_bias
+    most_bias = 0.08 if sampling.se_ratio > 1 else most_bias
     if sampling.df < (fewest_df if sampling.rows == 1 else 6 * fewest_df):
         yield ("few-df", "With so few degrees of freedom, the formula is only approximate.")
     elif sampling.inflation > 1.12:
@@ -175,7 +175,7 @@ def _about_gee(
         is_uneven = plan.clusters is not None and (
             plan.clusters.cv.max() > 0.3 or plan.clusters.sizes is not None
         )
-        fewest_df = (6 if plan.family.is_linear else 8) if is_uneven else 4
+        fewest_df = (6 if plan.family.is_linear else 7) if is_uneven else 4
         is_noisy = units < 8 or weakest.sampling.df < fewest_df
         # With a baseline, the estimate moves with a working correlation that is itself noisy.
         has_baseline = not plan.exposure[:, 0].any() and method.working != "independence"
@@ -184,8 +184,8 @@ def _about_gee(
         null = min(weakest.hypothesis.nulls, key=lambda null: abs(null - effect))
         score = engine.score(counts.astype(float), effect, weakest.index, null)
         is_noisy = units < (48 if problem.study.subgroup else 20)
-        is_noisy |= score.noise > (0.16 if plan.family.link.gives_ratios else 0.025)
-        is_noisy |= plan.family.is_binary and abs(score.coupling) > 0.08
+        is_noisy |= score.noise > (0.16 if plan.family.link.gives_ratios else 0.03)
+        is_noisy |= plan.family.is_binary and abs(score.coupling) > 0.09
     if is_noisy:
         yield (
             "noisy-sandwich",

@@ -85,7 +85,8 @@ class UnitVariances:
             slopes = along @ forms @ along / (along @ contrast)
             moved = spread @ slopes
             variance = float(slopes @ moved)
-            closeness = np.where(np.isfinite(self._room), moved / np.sqrt(np.diag(spread)), -np.inf)
+            sds = np.sqrt(np.diag(spread).clip(1e-300))  # 0 for a variance that nothing tells of
+            closeness = np.where(np.isfinite(self._room), moved / sds, -np.inf)
             most = int(closeness.argmax())
             fall = self._room[most] * variance / moved[most] if moved[most] > 0 else 1.0
             floor = float(np.clip(1 - fall, 1e-6, 1))
