@@ -92,6 +92,13 @@ def test_the_formula_is_near_the_simulation(name):
     assert found.formula_power == pytest.approx(found.power, abs=0.025)
 
 
+@pytest.mark.parametrize("name", STUDIES)
+def test_an_overwhelming_study_has_a_power_of_1(name):
+    sizes = np.geomspace(3000, 1e6, 12).astype(int).tolist()
+    powers = [longplan.solve(STUDIES[name] | {"n": n}).power for n in sizes]
+    assert powers == pytest.approx([1] * 12)
+
+
 def test_trials_with_no_estimate_do_not_count_as_successes():
     """Many trials have nothing but events in the treated arm at the last visit."""
     design = {"kind": "parallel", "visits": 4, "estimand": "last"}

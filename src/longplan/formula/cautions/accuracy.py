@@ -96,15 +96,17 @@ def _reasons(
         )
     if isinstance(plan.family, Discrete):
         fewest, which = _fewest_events(plan, plan.family, counts, effect)
-        if fewest < _events_needed(plan) or weakest.sampling.lost > 4e-3:
+        may_have_none = weakest.sampling.lost > 4e-3 and method.working != "unstructured"
+        bunched = _design_effect(plan, plan.family) * max(
+            5, 21 / max(weakest.sampling.df, 1) ** 0.5
+        )
+        if fewest < _events_needed(plan) or may_have_none:
             yield (
                 "few-events",
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
                 "is only approximate.",
             )
-        elif method.test.df == "leverage" and fewest < _design_effect(plan, plan.family) * max(
-            5, 21 / max(weakest.sampling.df, 1) ** 0.5
-        ):
+        elif method.test.df == "leverage" and fewest < bunched:
             yield (
                 "few-events",
                 f"The {fewest:.0f} {which} that are expected in an arm at some visit will bunch in "

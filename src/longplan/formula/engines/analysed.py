@@ -69,10 +69,9 @@ class AnalysedEngine:
             return found
         fewer = engine.at(units / (1 + (1 + len(units) / 3) * self._lost / units.sum()), effect)
         summed = float(np.clip((_MOST_SUMMED - counts.sum()) / 4, 0, 1)) * self._may_sum
-        ways = [
-            (1 - summed, fewer),
-            *(self._ways(engine, counts, effect, summed) if summed else ()),
-        ]
+        ways = [(1 - summed, fewer)]
+        if summed:
+            ways += self._ways(engine, counts, effect, summed)
 
         def power(index: int, test: Hypothesis) -> float:
             return sum(chance * power_of(left.each[index], test) for chance, left in ways)

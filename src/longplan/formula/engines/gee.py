@@ -102,7 +102,9 @@ class GeeEngine:
             if unsteady:
                 sampling = unstable_terms(unsteady / multiple, plan.family).applied(sampling)
             each.append(sampling)
-        return Comparisons(tuple(each), tested, bool(self._kinds), leverages is not None)
+        return Comparisons(
+            tuple(each), tested, moves=bool(self._kinds), are_apart=leverages is not None
+        )
 
     def score(self, counts: Floats, effect: float, index: int, null: float) -> Score:
         """Return the distribution of comparison `index`'s score, at the fit to that `null`."""
@@ -191,12 +193,10 @@ class GeeEngine:
                 is_correlated = self._method.working != "independence"
                 shapes = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
         if self._method.working == "unstructured" and (leverages or test.pools_variance):
-            pairs, units_in = _pair_moments(plan, alike, counts)[0][0], float(counts.sum())
+            pairs = _pair_moments(plan, alike, counts)[0][0]
             true = np.tensordot(counts, plan.truth.covariances.subject, 1)
-            visits = slice(len(pairs))
-            unsteady = instability(
-                working.subject[0, visits, visits], true[visits, visits], pairs, units_in
-            )
+            whole = np.s_[: len(pairs), : len(pairs)]  # visits, without their pieces at risk
+            unsteady = instability(working.subject[0][whole], true[whole], pairs, counts.sum())
         return _Sandwich(tested, effect_variances(plan, tested), leverages, shapes, unsteady)
 
     def _sized(self, information: Information, sequence: int, effect: float) -> Sized:

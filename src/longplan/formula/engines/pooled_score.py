@@ -70,7 +70,7 @@ class Score:
         sd = max(ratio**0.5 - sign * critical * faded * self.coupling / 2, ratio**0.5 / 2)
         needed = (critical * errors - shift) / sd
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
-        probit = special.ndtri(weights @ special.ndtr(-needed))
+        probit = special.ndtri(min(weights @ special.ndtr(-needed), 1))
         stretch, shift = (faded * math.tanh(2 * term) / 2 for term in (self.stretch, self.shift))
         kept = np.prod(-np.expm1(-self.events))
         return float(special.ndtr(probit * (1 + stretch) + shift) * kept)
@@ -160,10 +160,8 @@ def _wobbles(fit: NullFit, family: Discrete, direction: Floats) -> tuple[float, 
     """
     whole, each_cell, together = 0.0, 0.0, np.zeros(len(direction))
     for sequence, each in enumerate(fit.residuals):
-        along, moves = (
-            each.slopes @ direction,
-            family.skewness(each.fitted)[:, :, None] * each.slopes,
-        )
+        along = each.slopes @ direction
+        moves = family.skewness(each.fitted)[:, :, None] * each.slopes
         shares = each.counts[:, None] * (along @ fit.subjects[sequence].forms[0]) * along
         whole += shares.sum()
         each_cell += (shares * (moves @ fit.free_covariance * moves).sum(axis=2)).sum()

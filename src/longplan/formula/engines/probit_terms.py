@@ -44,6 +44,8 @@ class ProbitTerms:
             self.shift / multiple + self.shift_by_df / df,
         )
         kept = math.exp(np.log1p(-np.exp(-1e-9 - self.events * multiple)).sum())
+        if kept == 1 and max(map(abs, terms)) < 1e-12:
+            return sampling
         return replace(
             sampling,
             own_power=partial(_power, usual, sampling, terms, kept),
