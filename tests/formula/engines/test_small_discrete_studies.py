@@ -76,6 +76,12 @@ HARD = {
         "outcome": {"family": "count", "mean": 0.7, "dispersion": 2, "correlation": 0.3},
         "analysis": {"working": "independence", "success": "any"},
     },
+    "a cell that may have no events": {
+        "n": 100,
+        "effect": 1.9,
+        "design": {"kind": "parallel", "visits": 5, "estimand": "last"},
+        "outcome": {"family": "count", "mean": 0.05, "correlation": 0.45},
+    },
     "one effect fitted to a ramp of counts": {
         "n": 180,
         "effect": 1.15,
@@ -108,6 +114,15 @@ def test_trials_with_no_estimate_do_not_count_as_successes():
     assert found.failed > 400
     assert found.power - 0.1 < found.formula_power < found.power + 0.02
     assert "few-events" in [warning.code for warning in found.solution.warnings]
+
+
+def test_a_risk_difference_near_its_limit_is_warned_of_as_far_weaker():
+    outcome = {"family": "binary", "link": "identity", "mean": 0.85, "correlation": 0.3}
+    design = {"kind": "parallel", "visits": 6, "estimand": "average"}
+    study = {"n": 26, "effect": 0.12, "margin": -0.07, "sides": 1, "alpha": 0.025}
+    found = longplan.simulate(study | {"design": design, "outcome": outcome}, 2000, 1, 1)
+    assert found.power < found.formula_power - 0.1
+    assert "far lower" in " ".join(found.solution.warnings)
 
 
 def test_the_instability_of_a_working_correlation_against_drawn_estimates():

@@ -21,7 +21,11 @@ from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 from longplan.plan.random_exposure import scarcity
 
-_FEW_EXPOSED = 16
+_FEW_EXPOSED = 18
+_PINNED = (
+    " A visit whose fitted risk is 0 or 1 takes over the test of a risk difference, and the real "
+    "power can be far lower."
+)
 
 
 def accuracy_cautions(
@@ -101,10 +105,11 @@ def _reasons(
             5, 21 / max(weakest.sampling.df, 1) ** 0.5
         )
         if fewest < _events_needed(plan) or may_have_none:
+            is_pinned = method.test.pools_variance and not plan.family.link.gives_ratios
             yield (
                 "few-events",
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
-                "is only approximate.",
+                "is only approximate." + _PINNED * (is_pinned and len(plan.visit_times) > 1),
             )
         elif method.test.df == "leverage" and fewest < bunched:
             yield (
@@ -125,7 +130,7 @@ def _design_effect(plan: Plan, family: Discrete) -> float:
 def _events_needed(plan: Plan) -> int:
     test = plan.methods[0].test
     if test.pools_variance:  # a fitted risk may then reach 0 or 1
-        return 1 if plan.family.link.gives_ratios else 3
+        return 2 if plan.family.link.gives_ratios else 3
     if test.df == "strata":
         return 3 if _fits_only_intercepts(plan) else 17
     return 3 if test.df == "leverage" else 15
@@ -187,6 +192,7 @@ def _about_gee(
         score = engine.score(counts.astype(float), effect, weakest.index, null)
         is_noisy = units < (48 if problem.study.subgroup else 20)
         is_noisy |= score.noise > (0.16 if plan.family.link.gives_ratios else 0.03)
+        is_noisy |= np.exp(-score.events).sum() > 0.01  # some null fits fail
         is_noisy |= plan.family.is_binary and abs(score.coupling) > 0.09
     if is_noisy:
         yield (

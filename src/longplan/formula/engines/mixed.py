@@ -59,7 +59,7 @@ class MixedEngine:
         # Balanced clusters with an intercept alone keep the power that textbooks give them.
         is_plain = method.structure and method.structure.cluster == ("intercept",)
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
-        self._scarcity = scarcity(plan.random_exposure) if plan.random_exposure else 0.0
+        self._chance = _lost_by_chance(plan, method)
         # Errors that only the effect makes wrong leave the level alone, and move the power.
         is_flat = method.is_default_test and not np.ptp(plan.truth.control_mean)
         is_flat &= not (method.structure and method.structure.heteroscedastic)
@@ -81,7 +81,7 @@ class MixedEngine:
             means, floored = precision.means, 1.0
             if self._method.is_default_test and kenward_roger and df > 0:
                 floored = 1.0 if self._is_textbook else _floored_errors(bias, df)
-                inflation *= 1 + self._scarcity / units
+                inflation *= 1 + self._chance / units
             ratio = float(precision.claimed[index] / variance) ** 0.5
             each.append(
                 Sampling(
@@ -161,6 +161,19 @@ class MixedEngine:
             return truth.combined(fitted(sequence), lambda a, b: np.vstack([a, b[1:]]))
 
         return _Fitted(at_truth, False, space.boundaries(near))
+
+
+def _lost_by_chance(plan: Plan, method: Method) -> float:
+    """Return a, where the variance is 1 + a / n times what the expected information gives.
+
+    A random exposure makes the information itself random, and more so times a random age at entry.
+    A fitted decay costs more than Kenward and Roger allow. Both factors are fitted to simulations.
+    """
+    if exposure := plan.random_exposure:
+        ages = exposure.entry_sd**2 * (exposure.model == "acute")
+        return scarcity(exposure) + 3.7 * ages / (ages + float(plan.times.var()) or 1)
+    decays = method.structure is not None and "decay" in method.structure.cluster
+    return 0.25 * bool(decays and plan.exposure.any(axis=1).all())
 
 
 def _floored_errors(bias: float, df: float) -> float:

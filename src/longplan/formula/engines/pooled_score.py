@@ -15,7 +15,6 @@ from scipy import special
 from longplan.arrays import Floats
 from longplan.formula import distributions
 from longplan.formula.information.null_fit import NullFit, Residuals
-from longplan.formula.information.precision import total
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
 from longplan.plan.hypothesis import Hypothesis, tail_level
@@ -125,7 +124,7 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         noise=noise,
         stretch=stretch,
         shift=shift,
-        events=_events(fit, family),
+        events=fit.events(family),
     )
 
 
@@ -168,18 +167,6 @@ def _wobbles(fit: NullFit, family: Discrete, direction: Floats) -> tuple[float, 
         together += np.tensordot(shares, moves, 2)
     common = family.dispersion * together @ fit.free_covariance @ together / whole**2
     return float(common), float(family.dispersion * each_cell / whole - common)
-
-
-def _events(fit: NullFit, family: Discrete) -> Floats:
-    """A ratio's null fit fails at a visit with no events in any arm, or with nothing else."""
-    if not (family.is_binary and family.link.gives_ratios and len(fit.residuals) > 1):
-        return np.zeros(0)
-    events = total(
-        -np.tensordot(each.counts, np.log([1 - each.means, each.means]), (0, 1))
-        * each.both_seen.diagonal()
-        for each in fit.residuals
-    )
-    return 1.6 * events[events > 0]  # some such fits settle all the same
 
 
 def _cumulants(

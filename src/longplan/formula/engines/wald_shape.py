@@ -21,6 +21,7 @@ import numpy as np
 
 from longplan.arrays import Flags, Floats
 from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.information.design_rows import alone_in
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
@@ -172,13 +173,5 @@ def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> 
         skews=skews * plan.scheduled,
         curvatures=family.link.curvature(means),
         events=rates * measures * np.log(bunching) / (bunching - 1),
-        must_have_events=_stands_alone(plan) & family.link.gives_ratios,
+        must_have_events=alone_in(plan.fitted.design, plan.scheduled) & family.link.gives_ratios,
     )
-
-
-def _stands_alone(plan: Plan) -> Flags:
-    """Say which cells (S, T) have a leverage of 1."""
-    axes = np.linalg.qr(plan.fitted.design[plan.scheduled])[0]
-    alone = np.zeros_like(plan.scheduled)
-    alone[plan.scheduled] = (axes**2).sum(axis=1) > 1 - 1e-9
-    return alone

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longplan.arrays import Floats
-from longplan.formula.information.design_rows import Kinds
+from longplan.formula.information.design_rows import Kinds, alone_in
 from longplan.formula.information.precision import Subject, total
 from longplan.formula.information.study import Group
 from longplan.formula.information.working import settled_correlation
@@ -54,12 +54,12 @@ class NullFit:
         null: float,
     ) -> None:
         self._plan, self._alike, self._kinds, self._counts = plan, alike, kinds, counts
-        self._effect = effect
+        self._effect, self._working = effect, working
         self._both: dict[int, Floats] = {}
         for group in alike:
             seen, weights = group.patterns.seen, group.patterns.weights
             self._both |= dict.fromkeys(group.sequences, (weights * seen.T) @ seen)
-        free = np.linalg.svd(contrast)[2][len(contrast) :].T
+        free = self._free = np.linalg.svd(contrast)[2][len(contrast) :].T
         coef = np.linalg.lstsq(contrast, np.full(len(contrast), plan.fitted.reference + null))[0]
         coef += free @ self._start(coef, free)
         self._use(np.eye(len(plan.times)))
@@ -79,6 +79,32 @@ class NullFit:
         """Return the pairs of visits seen (T, T), and the sum of their residuals' products."""
         pairs = total(each.counts.sum() * each.both_seen for each in self.residuals)
         return pairs, total(each.products() for each in self.residuals)
+
+    def events(self, family: Discrete) -> Floats:
+        """Return minus the log of the chance of each way in which this fit can fail.
+
+        With a working correlation, a ratio's can where a mean of its own has no events, or for
+        odds nothing else: that of a visit in all sequences, or of a single cell, which matters more
+        the higher the correlation is. One arm has to have none at all. The factors are fitted.
+        """
+        plan, cells = self._plan, []
+        visit = plan.pieces.visit if plan.pieces else np.arange(len(plan.times))
+        visits = int(visit.max()) + 1
+        if not family.link.gives_ratios or self._working == "independence" or visits == 1:
+            return np.zeros(0)
+        for each in self.residuals:
+            bunching = np.maximum(family.dispersion + family.k * each.means, 1 + 1e-9)
+            rates = (each.means * np.log(bunching) / (bunching - 1))[None]
+            rates = -np.log([1 - each.means, each.means]) if family.is_binary else rates
+            cells.append(each.counts @ rates * each.both_seen.diagonal() @ np.eye(visits)[visit])
+        events = np.swapaxes(cells, 0, 1)  # (of events and of non-events, S, T)
+        if len(cells) == 1:
+            return 1.9 * events.max(axis=(1, 2))
+        designs = np.array([np.tensordot(each.weights, each.designs, 1) for each in self._kinds])
+        alone = alone_in(designs[:, :visits] @ self._free, plan.scheduled[:, :visits])
+        successive = max(self.residuals[0].correlation[0, 1], 0.01)
+        pooled = events.sum(axis=1)[:, plan.scheduled[:, :visits].any(axis=0)]
+        return np.append(1.6 * pooled, 0.7 / successive * events[:, alone])
 
     def _start(self, coef: Floats, free: Floats) -> Floats:
         """Return the free coefficients nearest the true predictors, weighted by information."""
