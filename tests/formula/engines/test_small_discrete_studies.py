@@ -76,12 +76,6 @@ HARD = {
         "outcome": {"family": "count", "mean": 0.7, "dispersion": 2, "correlation": 0.3},
         "analysis": {"working": "independence", "success": "any"},
     },
-    "a cell that may have no events": {
-        "n": 100,
-        "effect": 1.9,
-        "design": {"kind": "parallel", "visits": 5, "estimand": "last"},
-        "outcome": {"family": "count", "mean": 0.05, "correlation": 0.45},
-    },
     "one effect fitted to a ramp of counts": {
         "n": 180,
         "effect": 1.15,
@@ -116,10 +110,20 @@ def test_trials_with_no_estimate_do_not_count_as_successes():
     assert "few-events" in [warning.code for warning in found.solution.warnings]
 
 
+def test_failed_null_fits_of_rare_counts_are_allowed_for_in_part_and_warned_of():
+    design = {"kind": "parallel", "visits": 5, "estimand": "last"}
+    outcome = {"family": "count", "mean": 0.05, "correlation": 0.45}
+    study = {"n": 100, "effect": 1.9, "design": design, "outcome": outcome}
+    found = longplan.simulate(study, 4000, seed=1, threads=1, null=False)
+    assert found.failed > 400
+    assert found.formula_power == pytest.approx(found.power, abs=0.08)  # 0.15 off without them
+    assert "noisy-sandwich" in [warning.code for warning in found.solution.warnings]
+
+
 def test_a_risk_difference_near_its_limit_is_warned_of_as_far_weaker():
     outcome = {"family": "binary", "link": "identity", "mean": 0.85, "correlation": 0.3}
     design = {"kind": "parallel", "visits": 6, "estimand": "average"}
-    study = {"n": 26, "effect": 0.12, "margin": -0.07, "sides": 1, "alpha": 0.025}
+    study = {"n": 26, "effect": 0.12, "margin": -0.07, "alternative": "greater"}
     found = longplan.simulate(study | {"design": design, "outcome": outcome}, 2000, 1, 1)
     assert found.power < found.formula_power - 0.1
     assert "far lower" in " ".join(found.solution.warnings)

@@ -92,6 +92,12 @@ def _reasons(
             "Missing visits leave these small clusters with unequal numbers of subjects. The "
             "formula gives each its expected share, and can overstate the power.",
         )
+    elif method.summary and plan.clusters and plan.clusters.cv.max() ** 2 > 0.08 * counts.min():
+        yield (
+            "unequal-clusters",
+            "Among so few clusters a very small one may or may not turn up, and its mean counts "
+            "as much as the others. The formula can then understate the power.",
+        )
     if plan.clusters and _share_of_empty_clusters(plan.clusters) > 0.05:
         yield (
             "empty-clusters",
