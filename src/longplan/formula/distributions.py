@@ -122,7 +122,10 @@ def f_tail(alpha: float, rows: float, df: float, noncentrality: float, scale: fl
 
 
 def chi_square_rule(df: float, count: int) -> tuple[Floats, Floats]:
-    """Return Gauss's nodes and weights (count,) for the mean over chi-square / df."""
+    """Return Gauss's nodes and weights (count,) for the mean over chi-square / df.
+
+    scipy's `roots_genlaguerre` has weights that overflow from about 340 df.
+    """
     order, shape = np.arange(count), df / 2
     beside = np.sqrt(order[1:] * (order[1:] + shape - 1))
     nodes, vectors = np.linalg.eigh(np.diag(2 * order + shape) + np.diag(beside, -1))

@@ -119,7 +119,7 @@ class Family:
         return np.minimum(np.exp(own), 0.9999)
 
     @cached_property
-    def _errors(self) -> tuple[float, float, Floats, Floats]:
+    def _ratio_parts(self) -> tuple[float, float, Floats, Floats]:
         """Return w and the df of S, then values (M,) of (1 - w) S_k² and their weights."""
         if not self.found.are_apart or self._df > _MANY_DF:
             return 1.0, self._df, np.zeros(1), np.ones(1)
@@ -134,7 +134,7 @@ class Family:
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
-        return self._grid_of(self._errors[1]) if self._errors[0] < 1 else self._null_grid
+        return self._grid_of(self._ratio_parts[1]) if self._ratio_parts[0] < 1 else self._null_grid
 
     def _grid_of(self, df: float) -> tuple[Floats, Floats, Floats]:
         """Return the values of S and of the control's error, and their weights, each (N,)."""
@@ -177,7 +177,7 @@ class Family:
         centres = (shifts + signs * np.outer(self._loadings, errors))[:, None]
         spreads, wanted = np.sqrt(1 - self._loadings**2)[:, None], np.array(self._alone(test))
         critical = np.full(len(wanted), distributions.critical_value(tail_level(test), self._df))
-        shared, _, own, own_weights = self._errors
+        shared, _, own, own_weights = self._ratio_parts
         ratios = np.sqrt(shared * ratios**2 + own[:, None])[:, None]  # (M, 1, N)
         for _ in range(8):  # Newton's method
             distances = (centres - critical[:, None] * ratios) / spreads

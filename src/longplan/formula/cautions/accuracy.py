@@ -107,9 +107,6 @@ def _reasons(
     if isinstance(plan.family, Discrete):
         fewest, which = _fewest_events(plan, plan.family, counts, effect)
         may_have_none = weakest.sampling.lost > 4e-3 and method.working != "unstructured"
-        bunched = _design_effect(plan, plan.family) * max(
-            5, 21 / max(weakest.sampling.df, 1) ** 0.5
-        )
         if fewest < _events_needed(plan) or may_have_none:
             is_pinned = method.test.pools_variance and not plan.family.link.gives_ratios
             yield (
@@ -117,12 +114,17 @@ def _reasons(
                 f"Only {fewest:.2g} {which} are expected in an arm at some visit, so the formula "
                 "is only approximate." + _PINNED * (is_pinned and len(plan.visit_times) > 1),
             )
-        elif method.test.df == "leverage" and fewest < bunched:
+        elif method.test.df == "leverage" and fewest < _bunched(plan, plan.family, weakest):
             yield (
                 "few-events",
                 f"The {fewest:.0f} {which} that are expected in an arm at some visit will bunch in "
                 "few units, so the formula is only approximate, and so is the test's level.",
             )
+
+
+def _bunched(plan: Plan, family: Discrete, weakest: Weakest) -> float:
+    """Return the events that a sandwich needs. It needs more when it has few df."""
+    return _design_effect(plan, family) * max(5, 21 / max(weakest.sampling.df, 1) ** 0.5)
 
 
 def _design_effect(plan: Plan, family: Discrete) -> float:

@@ -71,11 +71,11 @@ class BetweenWithin:
         df, factor = map(float, strata.room(comparison, *seen))
         is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
         sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
-        if is_borrowed and not self._fitted:  # ML's variance between units is too small
-            return ProbitTerms(shift=0.46 * share / max(units, 1)).applied(sampling)
         if self._fitted:
             power = partial(self._fitted[comparison].power, sampling, float(counts.sum()), factor)
             return replace(sampling, own_power=power)
+        if is_borrowed:  # ML's variance between units is too small
+            return ProbitTerms(shift=0.46 * share / max(units, 1)).applied(sampling)
         if not (strata.by_dispersion and strata.is_between[comparison]) or share > _WHOLLY_BETWEEN:
             return sampling
         return replace(sampling, own_power=partial(self._power, sampling, units, share))

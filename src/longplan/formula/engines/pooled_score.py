@@ -14,6 +14,7 @@ from scipy import special
 
 from longplan.arrays import Floats
 from longplan.formula import distributions
+from longplan.formula.engines.probit_terms import bent, chance_of_a_fit
 from longplan.formula.information.null_fit import NullFit, Residuals
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
@@ -69,10 +70,8 @@ class Score:
         sd = max(ratio**0.5 - sign * critical * faded * self.coupling / 2, ratio**0.5 / 2)
         needed = (critical * errors - shift) / sd
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
-        probit = special.ndtri(min(weights @ special.ndtr(-needed), 1))
-        stretch, shift = (faded * math.tanh(2 * term) / 2 for term in (self.stretch, self.shift))
-        kept = np.prod(-np.expm1(-self.events))
-        return float(special.ndtr(probit * (1 + stretch) + shift) * kept)
+        power = min(float(weights @ special.ndtr(-needed)), 1)
+        return bent(power, self.stretch, self.shift, faded) * chance_of_a_fit(self.events)
 
 
 def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
@@ -114,7 +113,9 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         sums += _cumulants(each, family, weighted @ direction[:, 0], linear, form / subjects)
     sd, limit = covariance.item() ** 0.5, assumed.item()
     skewness, coupling, noise = sums[0] / sd**3, sums[1] / sd / limit, sums[2] / limit**2
-    stretch, shift = _probit_terms(fit, family, direction[:, 0], skewness * coupling, noise)
+    stretch, shift = _probit_terms(
+        fit, family, direction[:, 0], pairs.diagonal(), skewness * coupling, noise
+    )
     return Score(
         mean=mean,
         covariance=covariance,
@@ -129,17 +130,17 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
 
 
 def _probit_terms(
-    fit: NullFit, family: Discrete, direction: Floats, twist: float, noise: float
+    fit: NullFit, family: Discrete, direction: Floats, seen: Floats, twist: float, noise: float
 ) -> tuple[float, float]:
     """Return the stretch and the shift, whose factors are fitted to simulations.
 
-    `twist` is the skewness times the coupling. A count's V is more skewed than a chi-square, so
-    most of its values are lower. A risk difference gives most weight to the visits whose risk
-    comes out nearest 0 or 1, and those are the visits at which the arms differ least.
+    `seen` (T,) counts the subjects at each visit, and `twist` is the skewness times the coupling.
+    A count's V is more skewed than a chi-square, so most of its values are lower. A risk difference
+    gives most weight to the visits whose risk comes out nearest 0 or 1, where arms differ least.
     """
-    subjects, seen = sum(each.counts.sum() for each in fit.residuals), fit.pooled()[0].diagonal()
-    visits, (common, apart) = len(seen), _wobbles(fit, family, direction)
+    subjects, visits = sum(each.counts.sum() for each in fit.residuals), len(seen)
     if not family.is_binary:
+        common, _ = _wobbles(fit, family, direction)
         lost = max(1 - seen[seen > 0].min() / subjects, 0)
         stretch = -0.22 * (visits - 1) / subjects
         shift = 0.33 * noise + 0.03 * common + 1.5 * lost / subjects
@@ -148,6 +149,7 @@ def _probit_terms(
         stretch = -1.7 * float(np.clip(twist, -0.1, 0.1))
         shift = 1.6 * correlation * min(noise, 0.2) - 0.5 / subjects
     else:
+        _, apart = _wobbles(fit, family, direction)
         stretch, shift = -1.8 * apart, -0.42 / subjects
     return float(stretch), float(shift)
 

@@ -43,7 +43,7 @@ class ProbitTerms:
             self.stretch / multiple + self.stretch_by_df / df,
             self.shift / multiple + self.shift_by_df / df,
         )
-        kept = math.exp(np.log1p(-np.exp(-1e-9 - self.events * multiple)).sum())
+        kept = chance_of_a_fit(self.events * multiple)
         if kept == 1 and max(map(abs, terms)) < 1e-12:
             return sampling
         return replace(
@@ -52,6 +52,17 @@ class ProbitTerms:
             roughness=sampling.roughness + sum(map(abs, terms)),
             lost=1 - (1 - sampling.lost) * kept,
         )
+
+
+def chance_of_a_fit(events: Floats) -> float:
+    """Return the product of 1 - exp(-e) over `events`: that no way to fail comes about."""
+    return math.exp(np.log1p(-np.exp(-1e-9 - events)).sum())
+
+
+def bent(power: float, stretch: float, shift: float, faded: float) -> float:
+    """Return Phi(z (1 + stretch) + shift) for a power of Phi(z), with a share `faded` of each."""
+    stretch, shift = (faded * _MOST * math.tanh(term / _MOST) for term in (stretch, shift))
+    return float(special.ndtr(special.ndtri(power) * (1 + stretch) + shift))
 
 
 def _power(
@@ -69,8 +80,6 @@ def _power(
     critical = critical_value(tail_level(test), sampling.df)
     narrowing, (lean, stretch, shift) = 1 + critical**2 / (2 * sampling.df), terms
     stretch += lean * math.copysign(1, distance)
-    stretch, shift = (
-        faded * _MOST * math.tanh(critical * term / _MOST)
-        for term in (stretch / narrowing, shift / narrowing**0.5)
+    return (
+        bent(power, critical * stretch / narrowing, critical * shift / narrowing**0.5, faded) * kept
     )
-    return float(special.ndtr(special.ndtri(power) * (1 + stretch) + shift)) * kept

@@ -21,7 +21,7 @@ import numpy as np
 
 from longplan.arrays import Flags, Floats
 from longplan.formula.engines.probit_terms import ProbitTerms
-from longplan.formula.information.design_rows import alone_in
+from longplan.formula.information.empty_cells import alone_in, event_rates
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
@@ -166,12 +166,11 @@ def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> 
     bunching = np.maximum(within_unit.diagonal(axis1=1, axis2=2) / noise, 1 + 1e-9)
     risks = means * family.is_binary
     skews = (2 - 1 / bunching) * (1 - 2 * risks) / (1 - risks) * family.link.slope(means) / means
-    rates = -np.log([1 - means, means]) if family.is_binary else means[None]
-    rates = rates[: 1 + (family.link.name == "logit")]
+    rates = event_rates(family, means, bunching)[: 1 + (family.link.name == "logit")]
     return _Cells(
         noise=noise * plan.scheduled,
         skews=skews * plan.scheduled,
         curvatures=family.link.curvature(means),
-        events=rates * measures * np.log(bunching) / (bunching - 1),
+        events=rates * measures,
         must_have_events=alone_in(plan.fitted.design, plan.scheduled) & family.link.gives_ratios,
     )

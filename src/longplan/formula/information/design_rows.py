@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longplan.arrays import Flags, Floats
+from longplan.arrays import Floats
 from longplan.formula.distributions import normal_rule
 from longplan.plan.model import Plan
 from longplan.plan.random_exposure import age_shifts, draw_designs, moment_designs
@@ -83,11 +83,3 @@ def subject_kinds(plan: Plan, sequence: int, most: int = SAMPLED_SUBJECTS) -> Ki
     if covariate:
         designs = np.dstack([designs, np.broadcast_to(values[:, None], base.shape)])
     return Kinds(weights, designs, base, exposure)
-
-
-def alone_in(design: Floats, scheduled: Flags) -> Flags:
-    """Say which scheduled cells (S, T) have a leverage of 1 in the design (S, T, p)."""
-    axes, values, _ = np.linalg.svd(design[scheduled], full_matrices=False)
-    alone = np.zeros_like(scheduled)
-    alone[scheduled] = axes**2 @ (values > 1e-12 * values.max(initial=0)) > 1 - 1e-9
-    return alone

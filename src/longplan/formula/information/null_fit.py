@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from longplan.arrays import Floats
-from longplan.formula.information.design_rows import Kinds, alone_in
+from longplan.formula.information.design_rows import Kinds
+from longplan.formula.information.empty_cells import alone_in, event_rates
 from longplan.formula.information.precision import Subject, total
 from longplan.formula.information.study import Group
 from longplan.formula.information.working import settled_correlation
@@ -93,9 +94,7 @@ class NullFit:
         if not family.link.gives_ratios or self._working == "independence" or visits == 1:
             return np.zeros(0)
         for each in self.residuals:
-            bunching = np.maximum(family.dispersion + family.k * each.means, 1 + 1e-9)
-            rates = (each.means * np.log(bunching) / (bunching - 1))[None]
-            rates = -np.log([1 - each.means, each.means]) if family.is_binary else rates
+            rates = event_rates(family, each.means, family.dispersion + family.k * each.means)
             cells.append(each.counts @ rates * each.both_seen.diagonal() @ np.eye(visits)[visit])
         events = np.swapaxes(cells, 0, 1)  # (of events and of non-events, S, T)
         if len(cells) == 1:
