@@ -98,3 +98,21 @@ def test_refusals(changes, field):
     with pytest.raises(InputError) as refusal:
         solve(Study(**CLUSTERS, n=20).changed(changes))
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(("size", "dropout"), [(2, 0.6), (5, 0.3), (40, 0.1)])
+def test_a_clusters_mean_is_of_a_binomial_number_of_subjects(size, dropout):
+    """Its variance is icc + (1 - icc) E(1 / k), over the numbers k that leave it a mean at all."""
+    study = {
+        "n": [20, 20],
+        "effect": 0.5,
+        "design": {"kind": "pre-post", "pre": 1, "post": 1},
+        "outcome": {"sd": 1, "correlation": 0.5},
+        "cluster": {"size": size, "icc": 0.05},
+        "missing": {"dropout": dropout},
+        "analysis": {"model": "post"},
+    }
+    chances = {left: stats.binom.pmf(left, size, 1 - dropout) for left in range(1, size + 1)}
+    counted = sum(chances.values())
+    each = 0.05 + 0.95 * sum(chance / left for left, chance in chances.items()) / counted
+    assert solve(study).variance == pytest.approx(2 * each / (20 * counted), rel=1e-3)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from longplan.arrays import Floats
+from longplan.formula.distributions import unit_rule
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.plan.analyses.method import Method
 from longplan.plan.clusters import size_distribution
@@ -75,6 +76,27 @@ class SummaryEngine:
         sizes, size_weights = size_distribution(plan, counts, arm)
         sizes = np.maximum(sizes, 1)
         present = 1 - max(1 - usable, 0) ** sizes  # a unit counts if any of its subjects does
-        per_subject = size_weights @ (present**2 / (sizes * usable)) / (size_weights @ present)
+        reciprocals = present**2 / (sizes * usable)
+        if self._method.is_default_test and plan.clusters and usable < 1 - 1e-9:
+            reciprocals = mean_reciprocal(sizes, usable)
+        per_subject = size_weights @ reciprocals / (size_weights @ present)
         covariance = cluster + (subject - cluster) * per_subject
         return counts[arm] * (size_weights @ present), shares @ means, covariance
+
+
+def mean_reciprocal(sizes: Floats, chance: float) -> Floats:
+    """Return the mean (Z,) of 1 / k, or 0 for k = 0, where k is binomial with each of `sizes` (Z,).
+
+    For a size m and q = 1 - chance it is the integral from q^m to 1 of
+
+        (v - q^m) v^(1/m - 1) / (m (v^(1/m) - q)) dv,
+
+    which also serves for sizes that are not whole.
+    """
+    places, weights = unit_rule(2)
+    empty = (1 - chance) ** sizes
+    values = empty + np.outer(places, 1 - empty)
+    roots = values ** (1 / sizes)
+    return (
+        weights @ ((values - empty) * roots / (values * (roots - 1 + chance))) * (1 - empty) / sizes
+    )
