@@ -20,6 +20,12 @@ SKEWED = {
     "design": ONCE | {"visits": 4},
     "outcome": {"family": "count", "mean": 3, "dispersion": 10, "correlation": 0.7},
 }
+BORROWING = {
+    "n": 10,
+    "design": ONCE | {"visits": 6, "baseline": "common"},
+    "outcome": RISK,
+    "cluster": {"size": 14, "sampling": "cross-sectional", "random": {"intercept_sd": 0.35}},
+}
 EXPOSED = {
     "n": 15,
     "design": {"kind": "exposure", "visits": 4, "prevalence": 0.3, "icc": 0.8, "model": "level"},
@@ -32,6 +38,7 @@ EXPOSED = {
     [
         (LOPSIDED, "bell-mccaffrey", "t"),
         (FEW, "between-within", "z"),
+        (BORROWING, "between-within", "z"),
         (SKEWED, "pooled-score", "t"),
         (EXPOSED, "kenward-roger", "z"),
     ],
@@ -54,10 +61,10 @@ def test_the_leverages_of_two_arms_give_welchs_df_for_equal_variances():
 
 def test_between_within_df_count_clusters_or_else_measurements():
     assert longplan.solve(FEW | {"effect": 1}).df == 6 - 2
-    wedge = {"kind": "stepped-wedge", "steps": 3}
+    wedge = {"kind": "stepped-wedge", "steps": 3, "strata": "fixed"}
     cluster = FEW["cluster"] | {"sampling": "cross-sectional"}
     within = longplan.solve(FEW | {"effect": 1, "design": wedge, "cluster": cluster})
-    assert within.df == 6 * 4 * 30 - 6 - 4  # three more periods, and the effect
+    assert within.df == pytest.approx(6 * 4 * 30 - 6 - 4)  # three more periods, and the effect
 
 
 def test_walds_test_of_a_risk_difference_has_its_exact_power():
@@ -109,10 +116,9 @@ def test_two_random_strata_are_warned_of(steps, is_warned):
     assert ("few-strata" in [warning.code for warning in solved.warnings]) == is_warned
 
 
-@pytest.mark.parametrize("period_sd", [None, 0.16])
 @pytest.mark.parametrize(("n", "is_warned"), [(8, True), (80, False)])
-def test_an_effect_that_borrows_from_few_clusters_is_warned_of(period_sd, n, is_warned):
-    random = {"intercept_sd": 0.23, "period_sd": period_sd}
+def test_period_effects_that_borrow_from_few_clusters_are_warned_of(n, is_warned):
+    random = {"intercept_sd": 0.23, "period_sd": 0.16}
     study = {
         "n": n,
         "effect": 0.4,

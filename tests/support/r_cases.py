@@ -83,6 +83,7 @@ LINE = {"kind": "parallel", "visits": 5, "estimand": "slope"}
 RISK, RATE = {"family": "binary", "mean": 0.4}, {"family": "count", "mean": 2}
 SLOPES = {"intercept_sd": 0.8, "slope_sd": 0.3, "correlation": -0.2}
 LEVELS = {"size": 25, "random": {"intercept_sd": 0.6}, "sampling": "cross-sectional"}
+CROSS_SECTIONS_OF_FEW = {"size": 8, "sampling": "cross-sectional", "random": {"intercept_sd": 0.4}}
 PERIODS = LEVELS | {"random": {"intercept_sd": 0.6, "period_sd": 0.4}}
 K, LEAVING = {"k": 0.8}, {"outcome__time_at_risk": 2, "missing__dropout": 0.3}
 GAPS = {"dropout": 0.2, "intermittent": 0.1}
@@ -239,6 +240,21 @@ CASES = {
     ),
     "Poisson, slopes at two levels": _truth(
         16, design=LINE, outcome=RATE | {"random": SLOPES}, cluster={"size": 6, "random": SLOPES}
+    ),
+    "logistic wedge, borrowing": _truth(
+        9, design=WEDGE, outcome=RISK, cluster=CROSS_SECTIONS_OF_FEW | {"cv": 0.5}
+    ),
+    "Poisson arms, borrowing": _truth(
+        12,
+        design={"kind": "pre-post", "pre": 1, "post": 2, "arms": 3},
+        outcome=RATE,
+        cluster=CROSS_SECTIONS_OF_FEW,
+    ),
+    "Poisson groups, borrowing": _truth(
+        [40, 8],
+        design={"kind": "pre-post", "pre": 1, "post": 2},
+        outcome=RATE | {"random": {"intercept_sd": 0.5}, "time_at_risk": 3},
+        cluster={"size": 5, "arms": "treated", "random": {"intercept_sd": 0.4}},
     ),
     "logistic, period effects": _truth(18, design=WEDGE, outcome=RISK, cluster=PERIODS),
     "logistic, sites": _truth(

@@ -78,7 +78,7 @@ def _has_r():
     return shutil.which("Rscript") and subprocess.run(test, capture_output=True).returncode == 0
 
 
-@pytest.mark.parametrize("name", ["slope", "ANCOVA", "correlations"])
+@pytest.mark.parametrize("name", ["slope", "ANCOVA", "correlations", "logistic wedge, borrowing"])
 def test_r_finds_what_longplan_finds(name, tmp_path):
     if not _has_r():
         pytest.skip("R with lmerTest is not installed")

@@ -8,7 +8,7 @@ from longplan.fitting.contract import Status
 from longplan.fitting.dataset import Estimate, Rows, check_status
 from longplan.fitting.glmm.model import Model
 from longplan.kernels.glmm.gather import new_subjects
-from longplan.kernels.glmm.replicates import Dispersions, Ratios, fit_replicates
+from longplan.kernels.glmm.replicates import Ratios, Spreads, fit_replicates
 from longplan.kernels.regression.rows import new_output, new_rows, no_subjects
 from longplan.kernels.regression.shared import run_starts
 from longplan.plan.analyses.method import Structure
@@ -47,7 +47,7 @@ def fit_glmm(data: Rows, structure: Structure) -> Estimate:
     search, state = model.prepare(rows, rows, fixed, np.diff(edges), int(np.diff(start).max()))
     way = new_subjects(edges, np.empty(0, np.int64), np.empty(0))
     way, output = way._replace(clusters=np.searchsorted(start, edges)), new_output(1, fixed)
-    unwanted = Ratios(0.0, np.empty(0), np.empty((0, 0))), Dispersions(np.empty(0), np.empty(0))
+    unwanted = Ratios(0.0, np.empty(0), np.empty((0, 0))), Spreads(*np.empty((3, 0)))
     loglik = fit_replicates(*no_subjects(), way, rows, search, state, output, *unwanted)
     check_status(output.status[0])
     variance: dict[str, float] = {}

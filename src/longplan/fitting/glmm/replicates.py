@@ -10,7 +10,7 @@ from longplan.fitting.contract import Analyser, Fits, Sample, Status
 from longplan.fitting.glmm.model import Model
 from longplan.fitting.wald import Layout, degrees_of_freedom, recode, wald_fits, with_offsets
 from longplan.kernels.glmm.gather import Periods, Subjects, new_periods, new_subjects
-from longplan.kernels.glmm.replicates import Dispersions, Ratios, fit_replicates
+from longplan.kernels.glmm.replicates import Ratios, Spreads, fit_replicates
 from longplan.kernels.regression.rows import Output, new_output, new_rows
 from longplan.kernels.regression.shared import run_starts
 from longplan.plan.analyses.method import Method
@@ -74,14 +74,15 @@ class _Glmm:
     comparison: int
 
     def fit(self, sample: Sample, generator: np.random.Generator) -> Fits:
-        output, ratios, dispersion = self._fit(sample)
+        output, ratios, spreads = self._fit(sample)
         df = degrees_of_freedom(self.method, output.units - self.method.lost_df)
         covariance = output.covariance
         if self.strata is not None:
             seen = _count_seen(sample, self.strata, self.model.period)
-            df, factor = self.strata.room(self.comparison, *seen)
-            if len(dispersion):  # as Knapp and Hartung scale a meta-analysis's variance
-                factor = factor * dispersion
+            shares = spreads.shares if len(spreads.shares) else np.zeros(len(df))
+            df, factor = self.strata.room(self.comparison, *seen, shares)
+            if len(spreads.dispersions):  # as Knapp and Hartung scale a meta-analysis's variance
+                factor = factor * spreads.dispersions.clip(0)
             covariance = covariance * factor[:, None, None]
         fits = wald_fits(output.coef - self.reference, covariance, df, output.status)
         if not self.method.test.by_likelihood:
@@ -94,7 +95,7 @@ class _Glmm:
             p_value = special.chdtrc(self.layout.tested, ratios.statistic)
         return replace(fits, p_value=np.where(fits.status <= Status.SINGULAR, p_value, np.nan))
 
-    def _fit(self, sample: Sample) -> tuple[Output, Ratios, Floats]:
+    def _fit(self, sample: Sample) -> tuple[Output, Ratios, Spreads]:
         replicates, subjects, visits = sample.outcome.shape
         covariate, sequence, design = self.layout.arrays(sample)
         columns = np.broadcast_to(self.columns, (*design.shape[:3], self.columns.shape[2]))
@@ -112,12 +113,17 @@ class _Glmm:
         wanted = replicates if self.method.test.by_likelihood else 0
         ratios = Ratios(self.null, np.full(wanted, np.nan), np.empty((wanted, len(search.theta))))
         data = sample.outcome, covariate, *with_offsets(sample, sequence, design)
-        dispersions, strata = Dispersions(np.empty(0), np.empty(0)), self.strata
+        spreads = self._spreads(replicates)
+        fit_replicates(*data, way, rows, search, state, output, ratios, spreads)
+        return output, ratios, spreads
+
+    def _spreads(self, replicates: int) -> Spreads:
+        strata, none = self.strata, np.empty(0)
         if strata is not None and strata.by_dispersion and strata.is_between[self.comparison]:
             level = np.linalg.lstsq(self.layout.recoding, strata.level)[0].astype(float)
-            dispersions = Dispersions(level, np.full(replicates, np.nan))
-        fit_replicates(*data, way, rows, search, state, output, ratios, dispersions)
-        return output, ratios, dispersions.found.clip(0)
+            return Spreads(level, np.full(replicates, np.nan), none)
+        borrows = strata is not None and strata.borrows[self.comparison]
+        return Spreads(none, none, np.zeros(replicates * bool(borrows)))
 
     def _way(self, sample: Sample, sequence: Integers, *, is_apart: bool) -> Subjects | Periods:
         model, starts = self.model, run_starts(sample.unit)

@@ -68,7 +68,11 @@ class BetweenWithin:
         seen = (
             np.array(counts @ each) for each in (self._units, self._periods, self._measurements)
         )
-        df, factor = map(float, strata.room(comparison, *seen))
+        tested_share = np.array(min(share, 1) * strata.borrows[comparison])
+        df, factor = map(float, strata.room(comparison, *seen, tested_share))
+        if strata.borrows[comparison]:  # half of Meier's term is the estimate's own
+            inflation = 1 + 2 * share * (1 - share) / max(units - strata.between_effects, 1)
+            return replace(sampling, df=df, inflation=float(inflation))
         is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
         sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
         if self._fitted:

@@ -88,7 +88,7 @@ def maximise(
     """Fit, starting from the model without random effects; return the status and log likelihood.
 
     `coef` and `covariance` get the tested coefficients and that block of the inverse of the
-    observed information.
+    observed information. The search's `step` is left with the last one's column of that inverse.
     """
     theta, fixed, spreads = search.theta, search.plain.fixed, len(search.is_sd)
     for a in range(len(theta)):
@@ -108,25 +108,6 @@ def maximise(
         for b in range(search.tested):
             covariance[a, b] = search.step[skip + b]
     return status, loglik
-
-
-@inner_kernel
-def outer_dispersion(search: Search, level: Floats) -> float:
-    """Follow `maximise` by sum g² / sum h, over the independent units.
-
-    g and h are a unit's score and information for a shift in its intercept, and `level` (p,) is the
-    coefficients' direction that shifts them all. The ratio is 1 wherever the outer variance is
-    positive, for that is its likelihood equation. At 0, that SD's information is sum (h - g²).
-    """
-    fixed, total = len(level), search.total
-    outer = fixed + len(search.is_sd) - 1
-    if outer < fixed or search.theta[outer] != 0.0:
-        return 1.0
-    information = 0.0
-    for a in range(fixed):
-        for b in range(fixed):
-            information += level[a] * total[max(a, b), min(a, b)] * level[b]
-    return min(1.0 - total[outer, outer] / information, 1.0)
 
 
 @inner_kernel

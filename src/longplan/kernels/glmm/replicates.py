@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from longplan.arrays import Floats, Integers
 from longplan.kernels.glmm import gather
-from longplan.kernels.glmm.newton import Search, maximise, maximise_under_null, outer_dispersion
+from longplan.kernels.glmm.newton import Search, maximise, maximise_under_null
+from longplan.kernels.glmm.strata import outer_dispersion, share_between
 from longplan.kernels.jit.compiler import chosen_by_type, lean_kernel
 from longplan.kernels.regression.rows import Output, Rows
 from longplan.kernels.regression.shared import NOT_ESTIMABLE, SINGULAR
@@ -22,11 +23,12 @@ class Ratios(NamedTuple):
     theta: Floats  # (R, parameters) the fits under it
 
 
-class Dispersions(NamedTuple):
-    """The `outer_dispersion` of R replicates. The arrays are empty when it is not wanted."""
+class Spreads(NamedTuple):
+    """What `strata` finds of R replicates. An array is empty when it is not wanted."""
 
-    level: Floats  # (p,)
-    found: Floats  # (R,)
+    level: Floats  # (p,) for the dispersions
+    dispersions: Floats  # (R,)
+    shares: Floats  # (R,)
 
 
 @chosen_by_type({gather.Subjects: gather.by_subject, gather.Periods: gather.by_period})
@@ -48,7 +50,7 @@ def fit_replicates(
     state: Any,
     output: Output,
     ratios: Ratios,
-    dispersions: Dispersions,
+    spreads: Spreads,
 ) -> float:
     """Fit each replicate of outcome (R, N, T), with covariate (R, N, 0, 1 or T).
 
@@ -69,8 +71,10 @@ def fit_replicates(
         status, loglik = maximise(
             rows, clusters, search, state, output.coef[r], output.covariance[r]
         )
-        if len(dispersions.found) and status <= SINGULAR:
-            dispersions.found[r] = outer_dispersion(search, dispersions.level)
+        if len(spreads.dispersions) and status <= SINGULAR:
+            spreads.dispersions[r] = outer_dispersion(search, spreads.level)
+        if len(spreads.shares) and status <= SINGULAR:
+            spreads.shares[r] = share_between(rows, clusters, search)
         if len(ratios.statistic) and status <= SINGULAR:
             null_status, null = maximise_under_null(rows, clusters, search, state, ratios.null)
             if null_status > SINGULAR:

@@ -21,6 +21,13 @@ class Strata:
     A comparison between units has their number less `between_effects` as its df. One between their
     periods has the number of those, less `depth` for each unit and `period_effects`. Any other has
     the number of measurements, less the units and `within_effects`.
+
+    One that `borrows` is a weighted mean of two estimates, with a share s of its variance from that
+    between the clusters. With v and w the df between and within, it has Meier's (1953)
+
+        1 / (s² / v + (1 - s)² / w) df, and its variance times 1 + 4 s (1 - s) / v.
+
+    To that factor, s × `between_effects` / v is added, which maximum likelihood omits.
     """
 
     by_cluster: bool
@@ -30,24 +37,28 @@ class Strata:
     by_dispersion: bool  # the units have only an intercept, and their dispersion scales a variance
     is_between: Flags  # (comparisons,): it cannot be estimated within units alone
     is_by_period: Flags  # (comparisons,): it can, but not within periods that have effects
+    borrows: Flags  # (comparisons,): it can, and clusters with intercepts alone may add to it
     depth: int  # the random effects of a unit, without its periods'
     between_effects: int
     period_effects: int
     within_effects: int
 
     def room(
-        self, comparison: int, units: Floats, periods: Floats, measurements: Floats
+        self, comparison: int, units: Floats, periods: Floats, measurements: Floats, share: Floats
     ) -> tuple[Floats, Floats]:
         """Return a comparison's df, and the factor that undoes ML's neglect of the fixed effects.
 
-        The counts are of what was seen, and have any one shape.
+        The counts are of what was seen. They and the share have any one shape.
         """
         if self.is_between[comparison]:
             count, lost = units, self.between_effects
         elif self.is_by_period[comparison]:
             count, lost = periods - self.depth * units, self.period_effects
         else:
-            return measurements - units - self.within_effects, np.ones_like(units)
+            within = measurements - units - self.within_effects
+            between = np.maximum(units - self.between_effects, 1)
+            df = within / np.maximum((1 - share) ** 2 + share**2 * within / between, 1e-12)
+            return df, 1 + share * (4 * (1 - share) + self.between_effects) / between
         return count - lost, count / np.maximum(count - lost, 1)
 
 
@@ -76,15 +87,17 @@ def strata_of(plan: Plan, method: Method) -> Strata:
     between = line_rank - rank
     if not is_by_exposure:
         between = math.ceil((size - line_rank) / max(sum(len(term.names) for term in line), 1))
+    is_plain = has_only_intercepts(method.structure)
     loads = np.broadcast_to(loading, designs.shape[:2]).ravel()
     return Strata(
         by_cluster=by_cluster,
         loading=loading.astype(float),
         is_by_exposure=is_by_exposure,
         level=np.linalg.lstsq(designs.reshape(-1, size), loads)[0].astype(float),
-        by_dispersion=has_only_intercepts(method.structure),
+        by_dispersion=is_plain,
         is_between=is_between,
         is_by_period=is_lost & ~is_between,
+        borrows=~is_between & (by_cluster and is_plain and plan.fitted.rows == 1),
         depth=depth,
         between_effects=between + (has_covariate and not by_cluster),
         period_effects=rank - last_rank,

@@ -57,6 +57,18 @@ cB <- c(g, q - g, q + 2 - g) / (3 * q + 2 * (1 - g)) * (A1 + 6 * A2) / (2 * q)
 df <- 4 + (q + 2) / (((1 - A2 / q) / (1 - cB[2]))^2 * (1 + cB[1]) / (1 - cB[3]) - 1)
 variance <- variance * (df - 2) / (df * (1 - A2 / q))  # scales the F statistic"""
 
+_WEIGHTS = 'weights <- family(fit)$variance(predict(fit, re.form = NA, type = "response"))'
+
+_SHRUNK = """\
+weights <- weights / (1 + c(VarCorr(fit)$subject) * ave(weights, data$subject, FUN = sum))"""
+
+_SHARE = """\
+pulls <- c(model.matrix(fit) %*% as.matrix(vcov(fit))[, tested])
+total <- function(values) tapply(values{loaded}, data$cluster{loaded}, sum)
+parts <- (total(weights * pulls) / total(weights))^2 /
+  (c(VarCorr(fit)$cluster) + 1 / total(weights))
+share <- min(sum(parts, na.rm = TRUE) / c(variance), 1)"""
+
 
 def plain_df(method: Method, units: str) -> str:
     if method.test.df != "units":
@@ -121,12 +133,28 @@ def between_within(plan: Plan, method: Method) -> str:
             f"df <- {minus('units', lost)}",
             "variance <- variance * units / df",
         )
+    assert method.structure is not None
+    within = minus(f"nrow(data) - {units}", strata.within_effects)
+    if strata.borrows[0]:
+        return lines(
+            comment(
+                "The effect may draw on differences both within and between clusters. Meier's "
+                "correction allows for the share of its variance that lies between them."
+            ),
+            _WEIGHTS,
+            _SHRUNK * method.structure.intercept,
+            _SHARE.format(loaded=loaded),
+            f"within <- {within}",
+            f"between <- max({minus(units, strata.between_effects)}, 1)",
+            "df <- 1 / (share^2 / between + (1 - share)^2 / within)",
+            "variance <- variance * "
+            f"(1 + share * (4 * (1 - share) + {strata.between_effects}) / between)",
+        )
     if not strata.is_between[0]:
         return lines(
             f"# The effect is estimable within {unit}s, and has their degrees of freedom.",
-            f"df <- {minus(f'nrow(data) - {units}', strata.within_effects)}",
+            f"df <- {within}",
         )
-    assert method.structure is not None
     information = f"h <- tapply(weights{loaded}, data$subject{loaded}, sum)"
     if strata.by_cluster and method.structure.intercept:
         information += '\n  h <- h / (1 + h * getME(fit, "theta")[["subject.(Intercept)"]]^2)'

@@ -90,7 +90,10 @@ def _terms(structure: Structure, visit: str, cluster: str) -> list[str]:
 
 def _correction_between(solution: Solution) -> str:
     plan = plan_of(solution.settled_study)
-    if not strata_of(plan, plan.methods[0]).is_between[solution.comparison]:
+    strata = strata_of(plan, plan.methods[0])
+    if strata.borrows[solution.comparison]:
+        return " and Meier's correction for any information from between the clusters"
+    if not strata.is_between[solution.comparison]:
         return ""
     return " and a small-sample correction of the variance like Knapp and Hartung's"
 
