@@ -37,6 +37,8 @@ class Sampling:
     valid_df: float | None = None  # of the valid test whose power is then shown, if not `df`
     neglected: float = 0.0  # as inflation - 1, where the test does not allow for it
     boundary_bias: float = 0.0  # of the estimated variance, relative, from singular fits
+    singular: float = 0.0  # the expected number of boundaries that a fit reaches
+    attendance: float = 0.0  # the mean relative rise in the variance from who attends by chance
     borrowed: float = 0.0  # the share of its variance that a within-unit effect has from between
     epsilon: float = 1.0  # a joint test's numerator has rows × epsilon df
     roughness: float = 0.0  # the size of the terms that `own_power` has only roughly

@@ -111,7 +111,7 @@ def _about_standard_errors(plan: Plan, weakest: Weakest) -> Iterator[Caution]:
     ratio = sampling.claimed_se_ratio
     if abs(ratio - 1) < 0.01:
         return
-    specified = replace(sampling, se_ratio=ratio, valid_df=None)
+    specified = replace(sampling, se_ratio=ratio, valid_df=None, own_power=None)
     null = hypothesis.nulls[0]
     level = power_of(replace(specified, mean=null), hypothesis)
     cause, remedy = {

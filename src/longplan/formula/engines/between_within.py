@@ -65,14 +65,15 @@ class BetweenWithin:
     def tested(self, sampling: Sampling, comparison: int, counts: Floats) -> Sampling:
         """Give a comparison's estimate its df, and its own power where that is not the t test's."""
         strata, units, share = self._strata, float(counts @ self._units), self._shares[comparison]
-        seen = (
-            np.array(counts @ each) for each in (self._units, self._periods, self._measurements)
-        )
+        periods, seen = np.array(counts @ self._periods), np.array(counts @ self._measurements)
         tested_share = np.array(min(share, 1) * strata.borrows[comparison])
-        df, factor = map(float, strata.room(comparison, *seen, tested_share))
+        df, factor = map(
+            float, strata.room(comparison, np.array(units), periods, seen, tested_share)
+        )
         if strata.borrows[comparison]:  # half of Meier's term is the estimate's own
-            inflation = 1 + 2 * share * (1 - share) / max(units - strata.between_effects, 1)
-            return replace(sampling, df=df, inflation=float(inflation))
+            inflated = 2 * float(share * (1 - share)) / max(units - strata.between_effects, 1)
+            sampling = replace(sampling, df=df, inflation=1 + inflated)
+            return ProbitTerms(shift=-0.5 * inflated).applied(sampling)
         is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
         sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
         if self._fitted:

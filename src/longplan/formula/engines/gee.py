@@ -11,12 +11,13 @@ from longplan.errors import InputError
 from longplan.formula.engines.pooled_score import Score, score_at
 from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.engines.unstable_working import instability, unstable_terms
-from longplan.formula.engines.wald_shape import Sized, sandwich_shapes
+from longplan.formula.engines.wald_shape import Sized, of_any_sandwich, sandwich_shapes
+from longplan.formula.information.attendance import Attendance, attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
 from longplan.formula.information.leverage import Leverages
 from longplan.formula.information.null_fit import NullFit
-from longplan.formula.information.precision import Shared
+from longplan.formula.information.precision import Layer, Shared
 from longplan.formula.information.straying import gee_estimates
 from longplan.formula.information.study import (
     Group,
@@ -46,6 +47,7 @@ class _Sandwich(NamedTuple):
     variances: Floats
     leverages: Leverages | None
     shapes: list[ProbitTerms]
+    attendance: list[Attendance]
     unsteady: float  # an unstructured working correlation's `instability`
 
 
@@ -69,7 +71,8 @@ class GeeEngine:
             self._rows(effect)
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
-        (tested, variances, leverages, shapes, unsteady), multiple = self._tested.at(counts, effect)
+        sandwich, multiple = self._tested.at(counts, effect)
+        tested, variances, leverages, shapes, uneven, unsteady = sandwich
         plan, method, each = self._plan, self._method, []
         exponent, units = EXPONENTS[method.correction], float(counts.sum())
         # Residuals lose about this share of their variance to the fit. Kauermann and Carroll
@@ -78,9 +81,8 @@ class GeeEngine:
         means, misfits = effect * plan.truth.estimands, np.ones(len(variances))
         if plan.mean_strays:
             alike = groups(plan, counts)
-            means, misfits = gee_estimates(
-                plan, alike, counts, effect, self._working(alike, counts)
-            )
+            working = self._working(alike, *_pair_moments(plan, alike, counts))
+            means, misfits = gee_estimates(plan, alike, counts, effect, working)
         for index, variance in enumerate(variances):
             df, ratio, inflation = plain_df(method, units), kept ** (0.5 - exponent), 1.0
             if leverages is not None:
@@ -91,7 +93,8 @@ class GeeEngine:
                 variance=float(variance / multiple),
                 df=df,
                 rows=plan.fitted.rows,
-                inflation=1.0 if plan.clusters else inflation,
+                inflation=1 + uneven[index].lasting if plan.clusters else inflation,
+                attendance=uneven[index].passing / multiple,
                 se_ratio=(ratio if exponent > 0.5 else 1.0) * float(misfits[index]),
                 claimed_se_ratio=ratio if exponent < 0.5 else 1.0,
             )
@@ -174,7 +177,8 @@ class GeeEngine:
     def _compute(self, counts: Floats, effect: float) -> _Sandwich:
         plan, alike = self._plan, groups(self._plan, counts)
         check_work(plan, alike, 1)
-        working = self._working(alike, counts)
+        moments = _pair_moments(plan, alike, counts)
+        working = self._working(alike, *moments)
         information = Information(
             plan,
             alike,
@@ -186,32 +190,42 @@ class GeeEngine:
         naive = inverse(bread)
         tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
         leverages, shapes, unsteady, test = None, [], 0.0, self._method.test
+        uneven = [Attendance()] * len(plan.fitted.contrasts)
         if test.df == "leverage":
             leverages = self._leverages(alike, counts, effect, working)
-            if self._kinds or plan.clusters:
-                units = [self._sized(information, each, effect) for each in range(len(counts))]
+            roots = np.array([self._roots(each, effect) for each in range(len(counts))])
+            weighted = plan.fitted.design * roots[:, :, None]
+            uneven = attendance(plan, counts, information, naive, weighted)
+            shapes = [ProbitTerms()] * len(uneven)
+            if (self._kinds or plan.clusters) and not plan.random_exposure:
+                units = [self._sized(information.units[k], each) for k, each in enumerate(roots)]
                 is_correlated = self._method.working != "independence"
                 shapes = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
+            shapes = list(map(partial(of_any_sandwich, plan.fitted.rows), shapes, uneven))
         if self._method.working == "unstructured" and (leverages or test.pools_variance):
-            pairs = _pair_moments(plan, alike, counts)[0][0]
+            pairs = moments[0][0]
             true = np.tensordot(counts, plan.truth.covariances.subject, 1)
             whole = np.s_[: len(pairs), : len(pairs)]  # visits, without their pieces at risk
             unsteady = instability(working.subject[0][whole], true[whole], pairs, counts.sum())
-        return _Sandwich(tested, effect_variances(plan, tested), leverages, shapes, unsteady)
+        return _Sandwich(
+            tested, effect_variances(plan, tested), leverages, shapes, uneven, unsteady
+        )
 
-    def _sized(self, information: Information, sequence: int, effect: float) -> Sized:
-        unit = information.units[sequence]
+    def _roots(self, sequence: int, effect: float) -> Floats:
+        """Return the roots (T,) of a sequence's mean weights."""
+        if not self._kinds:
+            return np.ones(len(self._plan.times))
+        kinds = self._fewer_kinds[sequence]
+        return np.sqrt(kinds.weights @ self._weights(kinds, sequence, effect))
+
+    def _sized(self, unit: Layer, roots: Floats) -> Sized:
         shares, forms = unit.by_size if isinstance(unit, Shared) else (np.ones(1), unit.forms[None])
-        if self._kinds:
-            kinds = self._fewer_kinds[sequence]
-            roots = np.sqrt(kinds.weights @ self._weights(kinds, sequence, effect))
-            forms = forms * np.outer(roots, roots) * [[[1]], [[self._plan.family.dispersion]]]
-        return Sized(shares, forms)
+        scales = np.outer(roots, roots) * [[[1]], [[self._plan.family.dispersion]]]
+        return Sized(shares, forms * scales)
 
-    def _working(self, alike: list[Group], counts: Floats) -> Stacks:
+    def _working(self, alike: list[Group], pairs: Floats, products: Floats) -> Stacks:
         """Return the limit of the moment estimators: weighted means of the true covariances."""
-        plan, (pairs, products) = self._plan, _pair_moments(self._plan, alike, counts)
-        identity, kind = np.eye(pairs.shape[1]), self._method.working
+        plan, identity, kind = self._plan, np.eye(pairs.shape[1]), self._method.working
         if self._method.is_nested:
             own, shared = settled_nested(pairs, products, decays=kind == "decaying")
             return Stacks(by_piece(plan, own)[None], by_piece(plan, shared)[None])

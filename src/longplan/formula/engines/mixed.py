@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats
+from longplan.formula.engines.kenward_roger import Allowances
 from longplan.formula.information import wrong_structure
+from longplan.formula.information.attendance import Attendance, attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import moment_rows, padded_contrasts
 from longplan.formula.information.misfit import beside, departures, estimates, residual_weights
 from longplan.formula.information.parameters import Boundaries, Parameters, parameter_bound
-from longplan.formula.information.small_sample import SmallSample
+from longplan.formula.information.small_sample import SingularFits, SmallSample
 from longplan.formula.information.study import (
     Group,
     Information,
@@ -26,9 +28,6 @@ from longplan.formula.information.study import (
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.plan.analyses.method import Method
 from longplan.plan.model import Plan
-from longplan.plan.random_exposure import scarcity
-
-_SMALL_BIAS = 0.025  # of an estimated variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,7 @@ class _Precision:
     variances: Floats
     claimed: Floats  # the variances that the fitted model believes
     small_sample: SmallSample | None
+    attendance: list[Attendance]
     imbalance: float
     means: Floats | None  # of the estimates, where the truth strays from the model
 
@@ -56,10 +56,9 @@ class MixedEngine:
         self._plan, self._method, self._rows = plan, method, moment_rows(plan)
         self._estimates_df = method.test.df == "estimated" or method.test.resamples
         self._precision = ByShares(plan, self._compute)
-        # Balanced clusters with an intercept alone keep the power that textbooks give them.
-        is_plain = method.structure and method.structure.cluster == ("intercept",)
-        self._is_textbook = is_plain and not plan.missingness.dropout.any()
-        self._chance = _lost_by_chance(plan, method)
+        self._allowances = None
+        if method.is_default_test and method.test.inflates_variance and method.structure:
+            self._allowances = Allowances(plan, method.structure)
         # Errors that only the effect makes wrong leave the level alone, and move the power.
         is_flat = method.is_default_test and not np.ptp(plan.truth.control_mean)
         is_flat &= not (method.structure and method.structure.heteroscedastic)
@@ -74,31 +73,31 @@ class MixedEngine:
         precision, multiple = self._precision.at(counts, effect)
         test, each, units = self._method.test, [], sum(counts.tolist())
         kenward_roger = test.inflates_variance
+        means = effect * self._plan.truth.estimands if precision.means is None else precision.means
         for index, variance in enumerate(precision.variances):
-            df, inflation, bias = plain_df(self._method, units), 1.0, 0.0
-            if precision.small_sample:
-                df, inflation, bias = precision.small_sample.terms(index, multiple, kenward_roger)
-            means, floored = precision.means, 1.0
-            if self._method.is_default_test and kenward_roger and df > 0:
-                floored = 1.0 if self._is_textbook else _floored_errors(bias, df)
-                inflation *= 1 + self._chance / units
+            df, inflation, singular = plain_df(self._method, units), 1.0, SingularFits()
+            if small_sample := precision.small_sample:
+                df, inflation, singular = small_sample.terms(index, multiple, kenward_roger)
             ratio = float(precision.claimed[index] / variance) ** 0.5
-            each.append(
-                Sampling(
-                    mean=float(
-                        (effect * self._plan.truth.estimands if means is None else means)[index]
-                    ),
-                    variance=float(variance / multiple),
-                    df=df,
-                    rows=self._plan.fitted.rows,
-                    adjusted_for=precision.imbalance,
-                    inflation=inflation if kenward_roger else 1.0,
-                    neglected=(inflation - 1) * (test.df == "estimated" and not kenward_roger),
-                    boundary_bias=bias,
-                    se_ratio=floored * (ratio if self._is_by_effect else 1.0),
-                    claimed_se_ratio=1.0 if self._is_by_effect else ratio,
-                )
+            lasting, passing = precision.attendance[index]
+            sampling = Sampling(
+                mean=float(means[index]),
+                variance=float(variance / multiple),
+                df=df,
+                rows=self._plan.fitted.rows,
+                adjusted_for=precision.imbalance,
+                inflation=inflation if kenward_roger else 1.0,
+                neglected=(inflation - 1) * (test.df == "estimated" and not kenward_roger),
+                boundary_bias=singular.bias,
+                singular=singular.reached,
+                attendance=passing / multiple,
+                se_ratio=ratio if self._is_by_effect else 1.0,
+                claimed_se_ratio=1.0 if self._is_by_effect else ratio,
             )
+            if self._allowances and df > 0:
+                uneven = Attendance(lasting, passing / multiple)
+                sampling = self._allowances.applied(sampling, units, singular, uneven)
+            each.append(sampling)
         return Comparisons(tuple(each), precision.tested)
 
     def _compute(self, counts: Floats, effect: float) -> _Precision:
@@ -135,7 +134,8 @@ class MixedEngine:
             weights = covariance @ padded_contrasts(plan, len(covariance))[0]
             imbalance = round(information.imbalance(weights), 3)
         claimed = effect_variances(plan, claimed)
-        return _Precision(tested, variances, claimed, small_sample, imbalance, means)
+        uneven = attendance(plan, counts, information, covariance, plan.fitted.design)
+        return _Precision(tested, variances, claimed, small_sample, uneven, imbalance, means)
 
     def _fitted(self, alike: list[Group], counts: Floats, misfit: Floats | None) -> _Fitted:
         plan, method = self._plan, self._method
@@ -161,27 +161,3 @@ class MixedEngine:
             return truth.combined(fitted(sequence), lambda a, b: np.vstack([a, b[1:]]))
 
         return _Fitted(at_truth, False, space.boundaries(near))
-
-
-def _lost_by_chance(plan: Plan, method: Method) -> float:
-    """Return a, where the variance is 1 + a / n times what the expected information gives.
-
-    A random exposure makes the information itself random, and more so times a random age at entry.
-    A fitted decay costs more than Kenward and Roger allow. Both factors are fitted to simulations.
-    """
-    if exposure := plan.random_exposure:
-        ages = exposure.entry_sd**2 * (exposure.model == "acute")
-        return scarcity(exposure) + 3.7 * ages / (ages + float(plan.times.var()) or 1)
-    decays = method.structure is not None and "decay" in method.structure.cluster
-    return 0.25 * bool(decays and plan.exposure.any(axis=1).all())
-
-
-def _floored_errors(bias: float, df: float) -> float:
-    """Return the ratio of standard errors that costs as much power as singular fits do.
-
-    They raise the mean estimated variance by `bias`, and do so in the very trials that would have
-    rejected. Up to 0.025 the variance ratio is 1 + bias. What passes that counts 2 df / (df + 4)
-    times, as fitted to simulations.
-    """
-    small = min(max(bias, 0), _SMALL_BIAS)
-    return (1 + small + 2 * min(max(bias - small, 0), 0.2) * df / (df + 4)) ** 0.5

@@ -57,11 +57,11 @@ class Score:
 
     def power(self, hypothesis: Hypothesis, sign: int) -> float:
         """Return the chance of rejecting on the side of `sign`; a joint test has no sides."""
-        precision, alpha = np.linalg.inv(self.assumed), hypothesis.alpha
+        precision, alpha = np.linalg.inv(self.assumed).astype(np.float64), hypothesis.alpha
         distance = float(self.mean @ precision @ self.mean)
-        ratio = float(np.trace(precision @ self.covariance)) / self.rows
         if self.rows > 1:
-            return distributions.f_tail(alpha, self.rows, math.inf, distance / ratio, ratio**-0.5)
+            return self._joint_power(precision, distance, alpha)
+        ratio = float(precision[0, 0] * self.covariance[0, 0])
         # Under the null these terms cancel those of higher order, so they fade out near it.
         faded, shift = min(distance / 4, 1), math.copysign(distance**0.5, sign * self.mean[0])
         critical = distributions.critical_value(tail_level(hypothesis), math.inf)
@@ -72,6 +72,19 @@ class Score:
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
         power = min(float(weights @ special.ndtr(-needed)), 1)
         return bent(power, self.stretch, self.shift, faded) * chance_of_a_fit(self.events)
+
+    def _joint_power(self, precision: Floats, distance: float, alpha: float) -> float:
+        """Take s' V^-1 s as a multiple of a noncentral chi-square, with its mean and variance.
+
+        V rises with the score, which stretches the probit in proportion to the distance.
+        """
+        relative, along = precision @ self.covariance, precision @ self.mean
+        mean = float(np.trace(relative)) + distance
+        half_variance = float((relative * relative.T).sum() + 2 * along @ self.covariance @ along)
+        scale = (mean - max(mean**2 - self.rows * half_variance, 0) ** 0.5) / self.rows
+        noncentrality = max(mean / scale - self.rows, 0)
+        power = distributions.f_tail(alpha, self.rows, math.inf, noncentrality, scale**-0.5)
+        return bent(power, self.stretch * distance, 0, min(distance / 4, 1))
 
 
 def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
@@ -99,13 +112,14 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
             parts = (shares * loads * (used @ loads)).sum(axis=(0, 3))
             by_coefficient += np.tensordot(parts, leaning, 2)
     mean, assumed = direction.T @ fit.score, np.einsum("satb,st->ab", squares, used)
-    if rows > 1:
-        return Score(mean=mean, covariance=covariance, assumed=assumed)
+    subjects = sum(each.counts.sum() for each in fit.residuals)
+    if rows > 1:  # of a binary outcome's V, only the correlations follow the score
+        stretch = (0.4 if family.is_binary else 1.1) / subjects
+        return Score(mean=mean, covariance=covariance, assumed=assumed, stretch=stretch)
     form, through_fit = squares[:, 0, :, 0], np.zeros(len(direction))
     if family.is_binary:  # only the correlations are estimated; the variances follow the fit
         form = (form - np.diag((form * used).sum(axis=1))) / np.outer(sds, sds)
         through_fit = fit.free_covariance @ by_coefficient
-    subjects = sum(each.counts.sum() for each in fit.residuals)
     sums = np.zeros(3)
     for sequence, each in enumerate(fit.residuals):
         weighted = fit.subjects[sequence].forms[0] @ each.slopes

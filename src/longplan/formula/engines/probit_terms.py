@@ -32,6 +32,8 @@ class ProbitTerms:
     shift: float = 0.0
     stretch_by_df: float = 0.0  # these two are divided by the test's df instead
     shift_by_df: float = 0.0
+    stretch_by_both: float = 0.0  # and these two by n and by the df
+    shift_by_both: float = 0.0
     # Minus the log of the chance of each way to have no estimate.
     events: Floats = field(default_factory=lambda: np.zeros(0))
 
@@ -40,8 +42,8 @@ class ProbitTerms:
         usual, df = sampling.own_power or partial(power_of, sampling), max(sampling.df, 1)
         terms = (
             self.lean / multiple**0.5,
-            self.stretch / multiple + self.stretch_by_df / df,
-            self.shift / multiple + self.shift_by_df / df,
+            (self.stretch + self.stretch_by_both / df) / multiple + self.stretch_by_df / df,
+            (self.shift + self.shift_by_both / df) / multiple + self.shift_by_df / df,
         )
         kept = chance_of_a_fit(self.events * multiple)
         if kept == 1 and max(map(abs, terms)) < 1e-12:

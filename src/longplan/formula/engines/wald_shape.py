@@ -21,11 +21,15 @@ import numpy as np
 
 from longplan.arrays import Flags, Floats
 from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.information.attendance import Attendance
 from longplan.formula.information.empty_cells import alone_in, event_rates
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Plan
+
+# Some trials with no estimate are among those that a mixed model's other terms take for failures.
+_FEWER_FAILURES = 1.1
 
 
 class Sized(NamedTuple):
@@ -40,11 +44,13 @@ def model_shapes(
 ) -> list[ProbitTerms]:
     """Describe each comparison of a mixed model, from a unit's precisions (S, T, T)."""
     family, design = plan.family, plan.fitted.design
-    if not isinstance(family, Discrete) or plan.fitted.rows > 1 or plan.random_exposure:
+    if not isinstance(family, Discrete) or plan.random_exposure:
         return []
     covariance = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
     within_unit = np.linalg.pinv(precisions, hermitian=True).astype(np.float64)
     cells, shapes, truth = _cells(plan, family, effect, within_unit), [], plan.truth.covariances
+    if plan.fitted.rows > 1:
+        return [cells.of_joint_test(plan, counts, precisions, covariance)]
     outer = truth.subject if truth.cluster is None else truth.cluster
     # The squared CV of a unit's rate, and so of what it tells of a comparison within units.
     scatter = math.expm1(min(outer.max(), 2)) * (not family.is_binary)
@@ -54,7 +60,7 @@ def model_shapes(
         shares = counts[:, None] * loads**2 * cells.noise
         falls = np.tensordot(shares * cells.curvatures, design, 2)
         wobble = float(falls @ covariance @ falls)  # the variance of the log of the variance
-        lean, events = -float(falls @ along), cells.needed_events(counts, loads)
+        lean, events = -float(falls @ along), _FEWER_FAILURES * cells.needed_events(counts, loads)
         terms = ProbitTerms(lean=lean, events=events)
         if has_more_variances:
             shapes.append(replace(terms, stretch=-3.8 * wobble, shift=-1.25 * wobble))
@@ -78,14 +84,14 @@ def sandwich_shapes(
     draws on comparisons both between and within units moves with the fitted correlation.
     """
     family, design = plan.family, plan.fitted.design
-    if plan.fitted.rows > 1 or plan.random_exposure:
-        return []
     precisions, meats = np.swapaxes([np.tensordot(*each, 1) for each in units], 0, 1)
     naive = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))
     covariance = naive @ np.tensordot(counts, design.mT @ meats @ design, 1) @ naive
     within_unit = np.linalg.pinv(precisions, hermitian=True)
     within_unit, shapes = within_unit @ meats @ within_unit, []
     cells = _cells(plan, family, effect, within_unit) if isinstance(family, Discrete) else None
+    if plan.fitted.rows > 1:
+        return [cells.of_joint_test(plan, counts, precisions, naive) if cells else ProbitTerms()]
     for contrast in plan.fitted.contrasts[:, 0]:
         standard = contrast / math.sqrt(contrast @ covariance @ contrast)
         pulls = design @ naive @ standard
@@ -99,6 +105,17 @@ def sandwich_shapes(
             terms = _skewed(plan, cells, counts, within_unit, covariance, standard, loads)
         shapes.append(replace(terms, shift=terms.shift + shift))
     return shapes
+
+
+def of_any_sandwich(rows: int, terms: ProbitTerms, attendance: Attendance) -> ProbitTerms:
+    """Add the terms for df that vary with who attends, and for a noisy sandwich of several rows."""
+    return replace(
+        terms,
+        stretch=terms.stretch - 0.53 * attendance.passing,
+        stretch_by_df=-0.18 * (rows - 1),
+        stretch_by_both=-3 * attendance.passing,
+        shift_by_both=terms.shift_by_both - 4 * attendance.passing,
+    )
 
 
 def _unevenness(counts: Floats, units: list[Sized], pulls: Floats) -> float:
@@ -134,10 +151,13 @@ def _skewed(
     tails = np.einsum("s,st,stu,su", counts, tilts, within_unit, tilts)
     size = plan.clusters.mean_size.mean() if plan.clusters else 1
     grain = min((weights * loads * cells.noise).sum(), 1) / size  # of a few whole events
+    shares = weights * loads * within_unit.diagonal(axis1=1, axis2=2)
+    rarity = ((shares / shares.sum()) ** 2 * cells.rarity / counts[:, None]).sum()
     return ProbitTerms(
         lean=float(0.55 * skewness - 1.27 * bending),
         shift=float(0.19 * tails - 0.3 * falls @ covariance @ falls),
         shift_by_df=-0.6 * float(grain),
+        shift_by_both=-1.2 * float(rarity),
         events=cells.needed_events(counts, loads),
     )
 
@@ -148,6 +168,7 @@ class _Cells(NamedTuple):
     noise: Floats  # the variance that independent outcomes would give it
     skews: Floats  # its third cumulant over its squared variance
     curvatures: Floats
+    rarity: Floats  # 1 over its events or non-events, whichever are fewer, counted as independent
     events: Floats  # minus the log of the chance of no events, and for a logit of nothing else
     must_have_events: Flags
 
@@ -155,6 +176,13 @@ class _Cells(NamedTuple):
         """Return `ProbitTerms.events`, for an estimate with these loads (S, T) on the cells."""
         is_needed = self.must_have_events & (np.abs(loads) > 1e-9 * np.abs(loads).max())
         return (counts[:, None] * self.events)[:, is_needed].ravel()
+
+    def of_joint_test(
+        self, plan: Plan, counts: Floats, precisions: Floats, covariance: Floats
+    ) -> ProbitTerms:
+        """Return the chance that a test of several rows has no estimate for one of them."""
+        loads = precisions @ plan.fitted.design @ covariance @ plan.fitted.contrasts[0].T
+        return ProbitTerms(events=self.needed_events(counts, np.abs(loads).sum(axis=2)))
 
 
 def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> _Cells:
@@ -171,6 +199,7 @@ def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> 
         noise=noise * plan.scheduled,
         skews=skews * plan.scheduled,
         curvatures=family.link.curvature(means),
+        rarity=bunching / np.maximum(measures * family.rarer(means), 1e-12) * plan.scheduled,
         events=rates * measures,
         must_have_events=alone_in(plan.fitted.design, plan.scheduled) & family.link.gives_ratios,
     )

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,14 @@ from scipy import special
 from longplan.arrays import Floats
 from longplan.formula.information.parameters import Boundaries
 from longplan.formula.information.study import Information
+
+
+class SingularFits(NamedTuple):
+    """What the fits that end on a boundary do to one comparison's estimated variance."""
+
+    bias: float = 0.0  # relative
+    overlap: float = 0.0  # what `bias` leaves out of the boundaries' effects, taken one by one
+    reached: float = 0.0  # the expected number of boundaries that a fit reaches
 
 
 class SmallSample:
@@ -57,10 +66,10 @@ class SmallSample:
 
     def _terms(
         self, comparison: int, multiple: float, kenward_roger: bool
-    ) -> tuple[float, float, float]:
-        """Return the df, the inflation and the boundary bias."""
+    ) -> tuple[float, float, SingularFits]:
+        """Return the df, the inflation and the singular fits' terms."""
         df, inflation = self.at(comparison, multiple, kenward_roger=kenward_roger)
-        return df, inflation, self.boundary_bias(comparison, multiple) if len(self._room) else 0.0
+        return df, inflation, self._singular_fits(comparison, multiple)
 
     def at(self, comparison: int, multiple: float, *, kenward_roger: bool) -> tuple[float, float]:
         """Return the df, and 1 + Lambda / Phi: Kackar and Harville's inflation of the variance."""
@@ -80,27 +89,29 @@ class SmallSample:
         # Fai and Cornelius match the mean of F to that of the rows' squared t statistics.
         return 2 + rows / float((1 / (each - 2)).sum()), inflation
 
-    def boundary_bias(self, comparison: int, multiple: float) -> float:
-        """Return the relative bias of the estimated variance v from fits that end on a boundary.
+    def _singular_fits(self, comparison: int, multiple: float) -> SingularFits:
+        """Find the relative bias of the estimated variance v from fits that end on a boundary.
 
         An estimate of h >= 0 with SD s falls short of 0 by
         s (phi(z) - z Phi(-z)) on average, z = h / s. Mending that moves v by Cov(v, h) / s² as
         much. Boundaries overlap, so only the largest effect in each direction is taken.
         """
         left = multiple - self._spent
-        if left.min() < 1e-9 * multiple:
-            return 0.0
+        if not len(self._room) or left.min() < 1e-9 * multiple:
+            return SingularFits()
         spreads, along = 2 / left, self._along
         variance = self._gradients[comparison].diagonal(axis1=1, axis2=2).mean(axis=1)
         sds = np.sqrt(np.maximum(along**2 @ spreads, 1e-200))
         distance = np.maximum(self._room / sds, 0)
         if distance.min() > 6:
-            return 0.0
+            return SingularFits()
         distance = np.minimum(distance, 30)
         density = np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
-        shortfalls = sds * (density - distance * special.ndtr(-distance))
+        chances = special.ndtr(-distance)
+        shortfalls = sds * (density - distance * chances)
         biases = shortfalls * (along @ (spreads * variance)) / sds**2
-        return float(biases.max(initial=0) + biases.min(initial=0))
+        bias = float(biases.max(initial=0) + biases.min(initial=0))
+        return SingularFits(bias, float(np.abs(biases).sum()) - abs(bias), float(chances.sum()))
 
 
 def _kenward_roger_df(first: float, second: float, rows: int) -> float:

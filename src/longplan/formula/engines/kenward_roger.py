@@ -1,0 +1,72 @@
+"""What Kenward and Roger's test allows for when it is the default.
+
+The terms follow from the design, and their factors are fitted to simulations: docs/methods.md.
+"""
+
+from dataclasses import replace
+
+from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.information.attendance import Attendance
+from longplan.formula.information.small_sample import SingularFits
+from longplan.formula.power import Sampling
+from longplan.plan.analyses.method import Structure
+from longplan.plan.model import Plan
+from longplan.plan.random_exposure import scarcity
+
+_SMALL_BIAS = 0.025  # of an estimated variance
+_MOST_INFLATED = 0.3  # beyond it, the inflation is no guide to further terms
+
+
+class Allowances:
+    """Singular fits, uneven attendance, a random exposure and a fitted decay.
+
+    A random exposure makes the information itself random, and more so times a random age at entry.
+    A fitted decay costs more than Kenward and Roger allow, and a poorly estimated covariance less,
+    unless its fit often ends on a boundary.
+    """
+
+    def __init__(self, plan: Plan, structure: Structure) -> None:
+        # Balanced clusters with an intercept alone keep the power that textbooks give them.
+        is_plain = structure.cluster == ("intercept",)
+        self._is_textbook = is_plain and not plan.missingness.dropout.any()
+        self._decays = "decay" in structure.cluster
+        self._has_groups = plan.clusters is not None and not plan.clusters.loading[0].any()
+        # Over n, the relative rise in the variance, and the stretch.
+        self._lost = 0.25 * bool(self._decays and plan.exposure.any(axis=1).all())
+        self._stretch = 0.0
+        if exposure := plan.random_exposure:
+            ages = exposure.entry_sd**2 * (exposure.model == "acute")
+            ages /= ages + float(plan.times.var()) or 1
+            self._lost, self._stretch = scarcity(exposure) + 3.7 * ages, -0.54 - 2 * ages
+
+    def applied(
+        self, sampling: Sampling, units: float, singular: SingularFits, attendance: Attendance
+    ) -> Sampling:
+        """Return the sampling of a study of `units`, whose own terms the last two are."""
+        inflation = sampling.inflation * (1 + self._lost / units)
+        stretch = self._stretch / units - 0.78 * attendance.passing
+        shift, floored = -0.15 * attendance.passing, 1.0
+        if not self._is_textbook:
+            floored, inflated = _floored_errors(singular.bias, sampling.df), inflation - 1
+            inflated, reached = min(inflated, _MOST_INFLATED), singular.reached
+            stretch += 0.3 * sampling.rows * (floored - 1) + 0.2 * inflated * self._decays
+            stretch -= 0.55 * self._has_groups * reached / max(sampling.df, 1)
+            shift += 0.15 * (floored - 1) + inflated * (0.64 * inflated - 0.19 * reached)
+            shift -= 0.12 * singular.overlap
+        sampling = replace(
+            sampling,
+            inflation=inflation * (1 + attendance.lasting),
+            se_ratio=sampling.se_ratio * floored,
+        )
+        return ProbitTerms(stretch=stretch, shift=shift).applied(sampling)
+
+
+def _floored_errors(bias: float, df: float) -> float:
+    """Return the ratio of standard errors that costs as much power as singular fits do.
+
+    They raise the mean estimated variance by `bias`, and do so in the very trials that would have
+    rejected. Up to 0.025 the variance ratio is 1 + bias. What passes that counts 2 df / (df + 4)
+    times.
+    """
+    small = min(max(bias, 0), _SMALL_BIAS)
+    return (1 + small + 2 * min(max(bias - small, 0), 0.2) * df / (df + 4)) ** 0.5
