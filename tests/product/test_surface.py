@@ -113,7 +113,13 @@ def test_a_stored_study_opens_whole_and_gives_its_answer(name):
 def test_a_stored_study_with_a_new_default_test_has_nearly_its_answer(name):
     found = longplan.solve(HERE / "format-1" / name)
     assert found.test != "z"
-    assert [found.n, found.effect, found.power] == pytest.approx(STORED[name]["answer"], rel=0.02)
+    assert [found.n, found.effect, found.power] == pytest.approx(STORED[name]["answer"], rel=0.03)
+
+
+def test_the_stored_exposure_study_needs_the_larger_effect_of_its_default_test():
+    # 40,000 simulated trials have a power of 0.801 at 0.04579. The z test's formula gave 0.04479.
+    found = longplan.solve(HERE / "format-1" / "exposure-icc.toml")
+    assert found.effect == pytest.approx(0.04579, rel=0.006)
 
 
 def test_every_kind_is_stored():
