@@ -44,8 +44,7 @@ def attendance(
     for sequence, unit in information.units.items():
         pulls = standard @ design[sequence].T
         assert isinstance(unit, Shared | Subject)
-        found = unit.scatter(pulls, together)
-        scatter, lasting = found if isinstance(found, tuple) else (found, np.zeros(len(pulls)))
+        scatter, lasting = unit.scatter(pulls, together)
         passing = (scatter * (design[sequence] @ covariance @ design[sequence].T)).sum(axis=(1, 2))
         terms += counts[sequence] * np.array([lasting, passing])
     means = terms.reshape(2, len(contrasts), -1).mean(axis=2).clip(0)

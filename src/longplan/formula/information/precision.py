@@ -94,8 +94,9 @@ class Subject:
         roots = np.linalg.cholesky(self._padded()).diagonal(axis1=1, axis2=2)
         return float(self.weights @ (2 * np.log(roots).sum(axis=1) + np.log(self._totals)))
 
-    def scatter(self, pulls: Floats, together: Floats) -> Floats:
-        """Return the covariances (..., T, T) of W r over the patterns, for pulls r (..., T).
+    def scatter(self, pulls: Floats, together: Floats) -> tuple[Floats, Floats]:
+        """Return the covariances (..., T, T) of W r over the patterns, for pulls r (..., T), and
+        the mean (...) that r'W r loses by them, which for one subject is 0.
 
         `together` (T, T) is 1 over the share of a kind of subject in that kind's cells, and else 0:
         the kinds' numbers are fixed, and only their visits vary.
@@ -103,7 +104,7 @@ class Subject:
         moved = np.moveaxis(self.inverses @ pulls.reshape(-1, pulls.shape[-1]).T, 2, 0)
         means = self.weights @ moved
         squares = (moved.mT * self.weights) @ moved - together * means[:, :, None] * means[:, None]
-        return np.asarray(squares, dtype=float).reshape(*pulls.shape, -1)
+        return np.reshape(squares, (*pulls.shape, -1)).astype(float), np.zeros(pulls.shape[:-1])
 
 
 class Shared:
@@ -162,13 +163,13 @@ class Shared:
         return float(self._members.sum() * self._member.log_determinant() + self._weights @ logs)
 
     def scatter(self, pulls: Floats, together: Floats) -> tuple[Floats, Floats]:
-        """As `Subject.scatter` for pulls (rows, T), and the mean that r' M P r loses (rows,).
+        """As `Subject.scatter`, for pulls (rows, T).
 
         The members' P varies by D, and M P by M D M' - M D K D M' to the second order.
         """
         assert isinstance(self._member, Subject)
         shrink = self._shrink[:, 0]
-        inner = self._member.scatter(pulls @ shrink, together)  # (Z, rows, T, T)
+        inner, _ = self._member.scatter(pulls @ shrink, together)  # (Z, rows, T, T)
         lost = self._members @ (inner * self._posterior).sum(axis=(2, 3))
         return np.tensordot(self._members, self._shrink @ inner @ self._shrink.mT, 1), lost
 
