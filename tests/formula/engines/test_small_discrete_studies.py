@@ -76,6 +76,16 @@ HARD = {
         "outcome": {"family": "count", "mean": 0.7, "dispersion": 2, "correlation": 0.3},
         "analysis": {"working": "independence", "success": "any"},
     },
+    "binary slopes from three visits": {
+        "n": 150,
+        "effect": 0.63,
+        "design": {"kind": "parallel", "visits": 3, "estimand": "slope"},
+        "outcome": {
+            "family": "binary",
+            "mean": 0.21,
+            "random": {"intercept_sd": 0.75, "slope_sd": 0.37},
+        },
+    },
     "one effect fitted to a ramp of counts": {
         "n": 180,
         "effect": 1.15,

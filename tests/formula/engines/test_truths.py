@@ -128,6 +128,15 @@ def test_a_constant_effect_is_warned_of_only_where_it_is_biased():
     assert not codes(WEDGE.changed({"analysis.effect_by": "exposure-time", "n": 40}))
 
 
+def test_no_effect_is_solved_for_where_one_constant_effect_cannot_see_a_delay():
+    """The fit's standard error grows with the effect: simulated, no effect has a power of 7%."""
+    design = {"kind": "stepped-wedge", "steps": 4, "shape": [0, 1]}
+    cluster = {"size": 35, "sampling": "cross-sectional", "icc": 0.06}
+    study = {"n": [4, 4, 3, 3], "power": 0.8, "design": design, "cluster": cluster}
+    with pytest.raises(InputError, match="No effect reaches it"):
+        solve(study | {"outcome": {"sd": 1}, "analysis": {"effect_by": "constant"}})
+
+
 def test_non_adherence_is_warned_of_where_it_helps_to_pass():
     diluted = TRIAL.changed({"n": 300, "adherence.stop": 0.2})
     assert not codes(diluted)

@@ -63,7 +63,8 @@ def model_shapes(
         lean, events = -float(falls @ along), _FEWER_FAILURES * cells.needed_events(counts, loads)
         terms = ProbitTerms(lean=lean, events=events)
         if has_more_variances:
-            shapes.append(replace(terms, stretch=-3.8 * wobble, shift=-1.25 * wobble))
+            shift = -1.25 * wobble - _laplace_loss(plan, family, effect) / float(counts.sum())
+            shapes.append(replace(terms, stretch=-3.8 * wobble, shift=shift))
         else:
             by_units = (counts[:, None] * loads * (design @ along)).sum(axis=1) @ (1 / counts)
             noisy = float(shares.sum())
@@ -72,6 +73,19 @@ def model_shapes(
                 replace(terms, stretch=-1.4 * wobble, stretch_by_df=-0.32 * noisy, shift=shift)
             )
     return shapes
+
+
+def _laplace_loss(plan: Plan, family: Discrete, effect: float) -> float:
+    """Return n times the shift from Laplace's approximation to a subject's binary outcomes.
+
+    It grows as 1 / e², for a subject's e events or non-events in the arm that has fewest, and is
+    three times as large when the arms have baselines of their own.
+    """
+    if plan.clusters or not family.is_binary:
+        return 0.0
+    rarer = family.rarer(family.link.mean(plan.truth.predictors(effect))) * plan.scheduled
+    are_apart = np.ptp(plan.fitted.design[:, 0], axis=0).any()
+    return (4.5 if are_apart else 1.5) / max(float(rarer.sum(axis=1).min()), 0.3) ** 2
 
 
 def sandwich_shapes(

@@ -23,6 +23,7 @@ from longplan.plan.model import Plan
 from longplan.plan.several_arms import success_of
 from longplan.study.model import Study
 
+_LARGEST_JUMP = 0.01  # in power; a model that is far from the truth can settle on another fit
 _ENDLESS = 10**7  # a size at which a ceiling is reached to the digits shown
 
 
@@ -170,11 +171,14 @@ def detectable_effect(problem: Problem, counts: Floats, target: float, sign: flo
     for _ in range(80):
         far = min(near + step, reach)
         try:
-            if shortfall(far) >= 0:
-                return start + sign * find_root(shortfall, near, far)
+            found = find_root(shortfall, near, far) if shortfall(far) >= 0 else None
         except InputError as error:
             obstacle, step = error, step / 2
             continue
+        if found is not None:
+            if abs(power(found) - target) < _LARGEST_JUMP:
+                return start + sign * found
+            break
         best = max(best, far, key=shortfall)
         near, step = far, step if obstacle else max(step / 2, far / 4)
     fix = (
