@@ -31,6 +31,7 @@ class Allowances:
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
         self._decays = "decay" in structure.cluster
         self._has_groups = plan.clusters is not None and not plan.clusters.loading[0].any()
+        self._has_slopes = structure.slope or "slope" in structure.cluster
         # Over n, the relative rise in the variance, and the stretch.
         self._lost = 0.25 * bool(self._decays and plan.exposure.any(axis=1).all())
         self._stretch = 0.0
@@ -52,7 +53,7 @@ class Allowances:
             stretch += 0.3 * sampling.rows * (floored - 1) + 0.2 * inflated * self._decays
             stretch -= 0.55 * self._has_groups * reached / max(sampling.df, 1)
             shift += 0.15 * (floored - 1) + inflated * (0.64 * inflated - 0.19 * reached)
-            shift -= 0.12 * singular.overlap
+            shift += 0.07 * inflated * self._has_slopes - 0.12 * singular.overlap
         sampling = replace(
             sampling,
             inflation=inflation * (1 + attendance.lasting),

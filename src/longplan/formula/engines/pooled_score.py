@@ -156,7 +156,7 @@ def _probit_terms(
     if not family.is_binary:
         common, _ = _wobbles(fit, family, direction)
         lost = max(1 - seen[seen > 0].min() / subjects, 0)
-        stretch = -0.22 * (visits - 1) / subjects
+        stretch = 0.55 * lost * min(noise, 0.5) - 0.22 * (visits - 1) / subjects
         shift = 0.33 * noise + 0.03 * common + 1.5 * lost / subjects
     elif family.link.gives_ratios:
         correlation = (fit.residuals[0].correlation.sum() - visits) / max(visits**2 - visits, 1)

@@ -113,7 +113,7 @@ def sandwich_shapes(
         levels = counts @ (loads.sum(axis=1) ** 2 / precisions.sum(axis=(1, 2)))
         between = float(levels / (counts @ (loads * pulls).sum(axis=1)))
         mixing = is_correlated * between * (1 - between) / float(counts.sum())
-        shift = 0.77 * _unevenness(counts, units, pulls) + 0.5 * mixing
+        shift = 0.93 * _unevenness(counts, units, pulls) + 0.6 * mixing
         terms = ProbitTerms()
         if cells is not None:
             terms = _skewed(plan, cells, counts, within_unit, covariance, standard, loads)
@@ -169,8 +169,8 @@ def _skewed(
     rarity = ((shares / shares.sum()) ** 2 * cells.rarity / counts[:, None]).sum()
     return ProbitTerms(
         lean=float(0.55 * skewness - 1.27 * bending),
-        shift=float(0.19 * tails - 0.3 * falls @ covariance @ falls),
-        shift_by_df=-0.6 * float(grain),
+        shift=float(0.23 * tails - 0.36 * falls @ covariance @ falls),
+        shift_by_df=(-0.45 if plan.family.is_binary else -0.28) * float(grain),
         shift_by_both=-1.2 * float(rarity),
         events=cells.needed_events(counts, loads),
     )
