@@ -45,9 +45,10 @@ def test_singular_fits_are_warned_of_only_where_they_cost_power():
         design = {"kind": "parallel", "estimand": "slope", "visits": 5}
         return {"n": n, "power": 0.6, "design": design, "outcome": {"random": lines}}
 
-    assert "variance at 0" in pointing_to_simulate(study(30))
+    assert not pointing_to_simulate(study(30))
     assert simulate(study(30), 10_000, seed=1).power == pytest.approx(0.6, abs=0.02)
     stated = study(30) | {"analysis": {"test": "kenward-roger"}}  # which does not allow for them
     assert simulate(stated, 10_000, seed=1).power < 0.58
-    assert not pointing_to_simulate(study(3000))
+    assert "variance at 0" in pointing_to_simulate(stated)
+    assert not pointing_to_simulate(stated | {"n": 3000})
     assert simulate(study(3000), 10_000, seed=1).power == pytest.approx(0.6, abs=0.02)

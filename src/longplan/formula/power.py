@@ -40,6 +40,8 @@ class Sampling:
     singular: float = 0.0  # the expected number of boundaries that a fit reaches
     attendance: float = 0.0  # the mean relative rise in the variance from who attends by chance
     borrowed: float = 0.0  # the share of its variance that a within-unit effect has from between
+    mixing: float = 0.0  # b (1 - b), for the share b of a GEE's estimate that is between units
+    unsteady: float = 0.0  # of an unstructured working correlation: see `instability`
     epsilon: float = 1.0  # a joint test's numerator has rows × epsilon df
     roughness: float = 0.0  # the size of the terms that `own_power` has only roughly
     lost: float = 0.0  # the chance that there is no estimate, where allowed for

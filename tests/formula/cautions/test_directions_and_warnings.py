@@ -64,14 +64,6 @@ def test_a_grid_over_sides_has_no_idle_alternative():
         ({"cluster": {"size": 2, "cv": 1, "icc": 0.5}}, "less than one subject"),
         ({"n": 12, "analysis": {"reml": False}}, "Prefer REML"),
         ({"n": 12, "analysis": {"test": "t"}}, "few fixed df"),
-        (
-            {
-                "cluster": {"size": 5, "icc": 0.1},
-                "missing": {"dropout": 0.3},
-                "analysis": {"model": "ancova"},
-            },
-            "unequal numbers of subjects",
-        ),
         ({"design": RARE_EXPOSURE}, "Few subjects are expected to be exposed"),
     ],
 )

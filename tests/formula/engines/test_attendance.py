@@ -23,7 +23,7 @@ def sampling(study, count):
 
 
 def precisions(size, icc):
-    """Return each pattern's chance, and its information (T, T) about a unit's mean at each visit."""
+    """Return each pattern's chance, and its information (T, T) about a unit's means."""
     subject = (1 - icc) * ((1 - CORRELATION) * np.eye(VISITS) + CORRELATION)
     covariance = np.kron(np.eye(size), subject) + icc
     seen = np.array(list(itertools.product(*[[True], [True, False], [True, False]] * size)))

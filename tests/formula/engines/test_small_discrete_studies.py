@@ -127,7 +127,7 @@ def test_failed_null_fits_of_rare_counts_are_allowed_for_in_part_and_warned_of()
     found = longplan.simulate(study, 4000, seed=1, threads=1, null=False)
     assert found.failed > 400
     assert found.formula_power == pytest.approx(found.power, abs=0.08)  # 0.15 off without them
-    assert "noisy-sandwich" in [warning.code for warning in found.solution.warnings]
+    assert "few-events" in [warning.code for warning in found.solution.warnings]
 
 
 def test_a_risk_difference_near_its_limit_is_warned_of_as_far_weaker():

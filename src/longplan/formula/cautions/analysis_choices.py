@@ -1,4 +1,4 @@
-"""Warnings about who is analysed, a GEE of clusters, and repeated-measures ANOVA."""
+"""Warnings about a GEE of clusters, and repeated-measures ANOVA."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,34 +18,18 @@ from longplan.study.model import Study
 
 _NOTABLE_GAP = 0.012
 _NOTABLE_SAVING = 0.05
-_UNEVEN_LOSS = 0.012  # the squared CV of the units that are left
 
 
 def choice_cautions(
     study: Study, plan: Plan, counts: Integers, effect: float, weakest: Weakest
 ) -> Iterator[Caution]:
     method = plan.methods[0]
-    if (method.completers or study.missing.clusters) and _leaves_few(plan, counts):
-        yield Caution(
-            "few-left",
-            f"How many of so few {'clusters' if plan.clusters else 'subjects'} are left varies by "
-            f"chance, so the formula is only approximate, and can overstate the power. {CHECK}",
-            simulation_answers=True,
-        )
     could_nest = plan.clusters and len(plan.times) > 1 and not study.splits_clusters
     if method.fitter == "gee" and could_nest and not method.is_nested:
         yield from _about_nesting(study, plan, counts, effect, weakest)
     anova = method.anova
     if anova and anova.within.shape[1] > 1:
         yield from _about_sphericity(plan, counts, effect, weakest)
-
-
-def _leaves_few(plan: Plan, counts: Integers) -> bool:
-    kept = units_kept(plan, plan.methods[0])[: len(counts)]
-    varying = counts * kept * (kept < 1)
-    is_allowed_for = plan.clusters is not None and plan.methods[0].is_default_test
-    most = _UNEVEN_LOSS * (2 if is_allowed_for else 1)
-    return bool(varying @ (1 - kept) > most * varying.sum() ** 2)
 
 
 def _about_nesting(

@@ -7,39 +7,38 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from longplan.arrays import Integers
+from longplan.arrays import Floats
 from longplan.document import percent
 from longplan.errors import InputError
+from longplan.formula.cautions.scant import Reason, Scant
 from longplan.formula.distributions import critical_value
 from longplan.formula.engines.gee import GeeEngine
 from longplan.formula.information.parameters import parameter_bound
 from longplan.formula.power import FEWEST_DF, as_run, power_of
-from longplan.formula.solving.problem import Problem, Weakest
+from longplan.formula.solving.problem import Weakest
 from longplan.plan.analyses.significance import TESTS
 from longplan.plan.families.base import Discrete
 from longplan.plan.hypothesis import is_two_sided, tail_level
 from longplan.plan.model import Plan
 
-Reason = tuple[str, str]  # a code and a sentence
-
 _MOST_LEVEL = 1.2  # times alpha
+_NOTABLE_EXCESS = 0.11  # of a predicted level over alpha, relative; the real one may be twice that
 _MOST_BORROWED = 0.018  # for each unit
 _SKEWED = "skewed-outcome", "The outcome is skewed for this n, so the test can reject too often."
 _PREFER = "Leave out analysis.test for one that holds its level better."
 
 
-def level_reasons(problem: Problem, counts: Integers, weakest: Weakest) -> Iterator[Reason]:
-    plan, sampling, units = problem.plan, weakest.sampling, int(counts.sum())
-    assert isinstance(plan, Plan)
-    method, size = plan.methods[0], f"{units:,} {'clusters' if plan.clusters else 'subjects'}"
-    test = method.test
+def level_reasons(scant: Scant) -> Iterator[Reason]:
+    plan, sampling, method, units = scant.plan, scant.sampling, scant.method, scant.bearers
+    test, counts, weakest = method.test, scant.counts, scant.weakest
     is_large_sample = test.df == "none" and not (test.resamples or test.pools_variance)
-    if is_large_sample and units < _enough_for_z(plan):
+    if is_large_sample and units < 30 + 5 * _parameters(plan):
         yield (
             "large-sample-test",
-            f"With {size}, the {test.name} test can reject too often. Prefer a t test.",
+            f"With {scant.size}, the {test.name} test can reject too often. Prefer a t test.",
         )
-    if method.model == "mixed" and test.df == "units" and sampling.df < 20:
+    has_fixed_df = method.model == "mixed" and test.df == "units"
+    if has_fixed_df and min(sampling.df, units) < max(20, 4 * _parameters(plan)):
         yield (
             "few-fixed-df",
             "A mixed model's t test with so few fixed df can miss its level, either way.",
@@ -47,34 +46,41 @@ def level_reasons(problem: Problem, counts: Integers, weakest: Weakest) -> Itera
     if method.fitter == "mixed" and not method.reml and test.df != "none" and units < 100:
         yield (
             "ml-standard-errors",
-            f"With {size}, ML's standard errors are too small. Prefer REML.",
+            f"With {scant.size}, ML's standard errors are too small. Prefer REML.",
         )
-    if sampling.borrowed > _MOST_BORROWED * units:
+    if sampling.borrowed > _MOST_BORROWED * scant.units:
         yield (
             "few-units-borrowed",
-            f"Part of the estimate compares the {size}, whose variance maximum likelihood "
+            f"Part of the estimate compares the {scant.size}, whose variance maximum likelihood "
             "underestimates, so the test can reject too often.",
         )
     if test.df == "estimated":
-        yield from _about_estimated_covariance(weakest)
+        yield from _about_estimated_covariance(scant)
+    if method.fitter != "gee":
+        return
     if test.pools_variance:
-        assert isinstance(problem.engine, GeeEngine)
-        yield from _about_the_score(problem.engine, counts, weakest)
-    elif method.fitter == "gee":
-        if test.df != "leverage" and counts.min() < 40:
-            yield from _about_leverage(plan, counts, weakest)
-        if isinstance(plan.family, Discrete):
-            yield from _about_skewness(plan, plan.family, counts, weakest)
+        assert isinstance(scant.engine, GeeEngine)
+        found = list(_about_the_score(scant.engine, counts, weakest))
+    elif isinstance(plan.family, Discrete):
+        found = list(_about_skewness(plan, plan.family, counts, weakest))
+    else:
+        found = []
+    if test.df != "leverage" and not test.pools_variance and counts.min() < 40:
+        yield from _about_leverage(plan, counts, weakest)
+    yield from found or _about_the_working_model(scant)
 
 
-def _enough_for_z(plan: Plan) -> int:
+def _parameters(plan: Plan) -> int:
+    """Return how many describe the covariance; a sandwich counts as 4."""
     structure = plan.methods[0].structure
-    return 30 + (5 * parameter_bound(structure, len(plan.times)) if structure else 20)
+    return parameter_bound(structure, len(plan.times)) if structure else 4
 
 
-def _about_estimated_covariance(weakest: Weakest) -> Iterator[Reason]:
-    sampling, hypothesis = weakest.sampling, weakest.hypothesis
-    if sampling.inflation > 1.2:
+def _about_estimated_covariance(scant: Scant) -> Iterator[Reason]:
+    sampling, hypothesis = scant.sampling, scant.weakest.hypothesis
+    structure = scant.method.structure
+    is_free = structure is not None and structure.subject in ("unstructured", "toeplitz")
+    if is_free and 7.7 * (sampling.inflation - 1) ** 2 > _NOTABLE_EXCESS:
         yield (
             "kenward-roger-level",
             "The covariance is so poorly estimated at this n that even Kenward and Roger's test "
@@ -91,11 +97,35 @@ def _about_estimated_covariance(weakest: Weakest) -> Iterator[Reason]:
             )
 
 
-def _about_leverage(plan: Plan, counts: Integers, weakest: Weakest) -> Iterator[Reason]:
+def _about_the_working_model(scant: Scant) -> Iterator[Reason]:
+    """Add up what raises a GEE's level, with factors that are fitted to simulations.
+
+    A sandwich takes the working correlation as known, though the estimate may move with it.
+    """
+    sampling, is_score = scant.sampling, scant.method.test.pools_variance
+    fitted = 1.9 * sampling.mixing / scant.units**0.5
+    fitted, skewed = fitted + (0.15 if is_score else 0.4) * sampling.unsteady, 0.0
+    if not (is_score or scant.plan.family.is_linear):
+        events = scant.events(scant.weakest.hypothesis.nulls[0]).least
+        skewed = 1.2 * scant.correlation / events
+        skewed += 0.23 * math.log(max(scant.dispersion, 1)) / events**0.5
+    if fitted + skewed <= _NOTABLE_EXCESS:
+        return
+    if skewed > fitted:
+        yield _SKEWED
+    else:
+        yield (
+            "fitted-working",
+            f"With {scant.size}, the estimate moves with the fitted working correlation, so the "
+            "test can reject too often.",
+        )
+
+
+def _about_leverage(plan: Plan, counts: Floats, weakest: Weakest) -> Iterator[Reason]:
     """Take the statistic to have the t distribution of Bell and McCaffrey's df."""
     sampling, tail = weakest.sampling, tail_level(weakest.hypothesis)
     engine = GeeEngine(plan, replace(plan.methods[0], test=TESTS["bell-mccaffrey"]))
-    df = max(engine.at(counts.astype(float), 0.0).each[weakest.index].df, FEWEST_DF)
+    df = max(engine.at(counts, 0.0).each[weakest.index].df, FEWEST_DF)
     critical = critical_value(tail, sampling.df) * sampling.se_ratio
     if sampling.df > 1.3 * df and special.stdtr(df, -critical) > _MOST_LEVEL * tail:
         yield (
@@ -105,7 +135,7 @@ def _about_leverage(plan: Plan, counts: Integers, weakest: Weakest) -> Iterator[
         )
 
 
-def _about_the_score(engine: GeeEngine, counts: Integers, weakest: Weakest) -> Iterator[Reason]:
+def _about_the_score(engine: GeeEngine, counts: Floats, weakest: Weakest) -> Iterator[Reason]:
     """Edgeworth's first term, for a statistic whose variance is estimated along with it."""
     hypothesis = weakest.hypothesis
     if is_two_sided(hypothesis):  # what one tail gains, the other loses
@@ -115,7 +145,7 @@ def _about_the_score(engine: GeeEngine, counts: Integers, weakest: Weakest) -> I
     for end, sign in sides:
         null = hypothesis.nulls[end]
         try:
-            score = engine.score(counts.astype(float), null, weakest.index, null)
+            score = engine.score(counts, null, weakest.index, null)
         except InputError:  # no risk lies that far from the control's
             continue
         term = score.skewness * (critical**2 - 1) / 6 - score.coupling * critical**2 / 2
@@ -125,10 +155,10 @@ def _about_the_score(engine: GeeEngine, counts: Integers, weakest: Weakest) -> I
 
 
 def _about_skewness(
-    plan: Plan, family: Discrete, counts: Integers, weakest: Weakest
+    plan: Plan, family: Discrete, counts: Floats, weakest: Weakest
 ) -> Iterator[Reason]:
     """Judge Wald's test by the skewness of the arms' means at one visit, under the null."""
-    hypothesis, sizes = weakest.hypothesis, counts.astype(float)
+    hypothesis, sizes = weakest.hypothesis, counts
     if plan.clusters and (shared := plan.truth.covariances.cluster) is not None:
         members = plan.clusters.mean_size
         sizes = sizes * members / (1 + (members - 1) * shared[:, -1, -1])

@@ -47,6 +47,7 @@ class _Sandwich(NamedTuple):
     variances: Floats
     leverages: Leverages | None
     shapes: list[ProbitTerms]
+    mixings: list[float]
     attendance: list[Attendance]
     unsteady: float  # an unstructured working correlation's `instability`
 
@@ -72,7 +73,7 @@ class GeeEngine:
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
         sandwich, multiple = self._tested.at(counts, effect)
-        tested, variances, leverages, shapes, uneven, unsteady = sandwich
+        tested, variances, leverages, shapes, mixings, uneven, unsteady = sandwich
         plan, method, each = self._plan, self._method, []
         exponent, units = EXPONENTS[method.correction], float(counts.sum())
         # Residuals lose about this share of their variance to the fit. Kauermann and Carroll
@@ -95,6 +96,8 @@ class GeeEngine:
                 rows=plan.fitted.rows,
                 inflation=1 + uneven[index].lasting if plan.clusters else inflation,
                 attendance=uneven[index].passing / multiple,
+                mixing=mixings[index],
+                unsteady=unsteady / multiple,
                 se_ratio=(ratio if exponent > 0.5 else 1.0) * float(misfits[index]),
                 claimed_se_ratio=ratio if exponent < 0.5 else 1.0,
             )
@@ -191,6 +194,7 @@ class GeeEngine:
         tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
         leverages, shapes, unsteady, test = None, [], 0.0, self._method.test
         uneven = [Attendance()] * len(plan.fitted.contrasts)
+        mixings = [0.0] * len(uneven)
         if test.df == "leverage":
             leverages = self._leverages(alike, counts, effect, working)
             roots = np.array([self._roots(each, effect) for each in range(len(counts))])
@@ -200,7 +204,8 @@ class GeeEngine:
             if (self._kinds or plan.clusters) and not plan.random_exposure:
                 units = [self._sized(information.units[k], each) for k, each in enumerate(roots)]
                 is_correlated = self._method.working != "independence"
-                shapes = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
+                found = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
+                shapes, mixings = [each[0] for each in found], [each[1] for each in found]
             shapes = list(map(partial(of_any_sandwich, plan.fitted.rows), shapes, uneven))
         if self._method.working == "unstructured" and (leverages or test.pools_variance):
             pairs = moments[0][0]
@@ -208,7 +213,7 @@ class GeeEngine:
             whole = np.s_[: len(pairs), : len(pairs)]  # visits, without their pieces at risk
             unsteady = instability(working.subject[0][whole], true[whole], pairs, counts.sum())
         return _Sandwich(
-            tested, effect_variances(plan, tested), leverages, shapes, uneven, unsteady
+            tested, effect_variances(plan, tested), leverages, shapes, mixings, uneven, unsteady
         )
 
     def _roots(self, sequence: int, effect: float) -> Floats:

@@ -90,8 +90,8 @@ def _laplace_loss(plan: Plan, family: Discrete, effect: float) -> float:
 
 def sandwich_shapes(
     plan: Plan, counts: Floats, effect: float, units: list[Sized], *, is_correlated: bool
-) -> list[ProbitTerms]:
-    """Describe each comparison of a GEE.
+) -> list[tuple[ProbitTerms, float]]:
+    """Describe each comparison of a GEE, by its terms and its `Sampling.mixing`.
 
     Bell and McCaffrey's df take the units' parts in the variance to vary as the working model has
     them. Where the true parts vary more, the sandwich is often too small. And an estimate that
@@ -105,19 +105,20 @@ def sandwich_shapes(
     within_unit, shapes = within_unit @ meats @ within_unit, []
     cells = _cells(plan, family, effect, within_unit) if isinstance(family, Discrete) else None
     if plan.fitted.rows > 1:
-        return [cells.of_joint_test(plan, counts, precisions, naive) if cells else ProbitTerms()]
+        terms = cells.of_joint_test(plan, counts, precisions, naive) if cells else ProbitTerms()
+        return [(terms, 0.0)]
     for contrast in plan.fitted.contrasts[:, 0]:
         standard = contrast / math.sqrt(contrast @ covariance @ contrast)
         pulls = design @ naive @ standard
         loads = np.einsum("stu,su->st", precisions, pulls)
         levels = counts @ (loads.sum(axis=1) ** 2 / precisions.sum(axis=(1, 2)))
         between = float(levels / (counts @ (loads * pulls).sum(axis=1)))
-        mixing = is_correlated * between * (1 - between) / float(counts.sum())
-        shift = 0.93 * _unevenness(counts, units, pulls) + 0.6 * mixing
+        mixing = is_correlated * between * (1 - between)
+        shift = 0.93 * _unevenness(counts, units, pulls) + 0.6 * mixing / float(counts.sum())
         terms = ProbitTerms()
         if cells is not None:
             terms = _skewed(plan, cells, counts, within_unit, covariance, standard, loads)
-        shapes.append(replace(terms, shift=terms.shift + shift))
+        shapes.append((replace(terms, shift=terms.shift + shift), mixing))
     return shapes
 
 

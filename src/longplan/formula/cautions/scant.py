@@ -1,0 +1,158 @@
+"""Measures of how little a study has: of units, events, and room to estimate its covariance."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from longplan.arrays import Floats
+from longplan.formula.engines.analysed import AnalysedEngine
+from longplan.formula.solving.problem import Problem, Weakest
+from longplan.plan.families.base import Discrete
+from longplan.plan.members import dealt, whole_counts
+from longplan.plan.missing import chance_seen, units_kept
+from longplan.plan.model import Plan
+
+Reason = tuple[str, str]  # a code and a sentence
+
+
+class Events(NamedTuple):
+    """The rarer outcome, as expected in an arm at a visit."""
+
+    fewest: float
+    noun: str
+    # These two count as independent ones, and half of a wedge's sequences as one arm.
+    least: float  # at the worst visit
+    usual: float  # at the mean visit, in the worst arm
+
+
+class Scant:
+    """One solved design. `plan`, `engine` and `counts` (S,) are of the data that are analysed."""
+
+    def __init__(self, problem: Problem, counts: Floats, effect: float, weakest: Weakest) -> None:
+        assert isinstance(problem.plan, Plan)
+        self.study, self.effect, self.weakest = problem.study, effect, weakest
+        self.planned, self.enrolled, self.sampling = problem.plan, counts, weakest.sampling
+        self.plan, self.engine = problem.plan, problem.engine
+        if isinstance(problem.engine, AnalysedEngine):
+            self.plan, self.engine = problem.engine.inner(effect)
+            counts = problem.engine.units(counts)
+        self.counts, self.method, self.df = counts, self.plan.methods[0], max(self.sampling.df, 1)
+        self.units = max(sum(counts.tolist()), 1)
+        self.has_sequences = self.study.design.kind in ("stepped-wedge", "custom")
+
+    @property
+    def size(self) -> str:
+        """Name the units on which the test rests: "12 clusters"."""
+        return f"{round(self.bearers):,} {'clusters' if self.plan.clusters else 'subjects'}"
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether the control arm is of single subjects, beside clusters."""
+        return self.study.cluster is not None and self.study.cluster.arms == "treated"
+
+    @property
+    def bearers(self) -> float:
+        """The units, less any single subjects, who say nothing of the clusters' variance."""
+        if not self.has_groups:
+            return self.units
+        return float(self.counts @ (self.plan.arm_of_sequence > 0))
+
+    @cached_property
+    def noise(self) -> float:
+        """1 / n, for the n units on which a comparison's variance rests.
+
+        With arms it is the sum of share² / count, for shares in proportion to 1 / count.
+        """
+        if self.has_sequences:
+            return 1 / self.units
+        inverses = [1 / max(count, 1e-3) for count in self.counts.tolist()]
+        return sum(each**3 for each in inverses) / sum(inverses) ** 2
+
+    @property
+    def size_variance(self) -> float:
+        """The squared CV of the clusters' sizes."""
+        return float(self.plan.clusters.cv[-1]) ** 2 if self.plan.clusters else 0.0
+
+    @property
+    def left_variance(self) -> float:
+        """The squared CV of the number of units that are neither lost nor incomplete."""
+        if not (self.method.completers or self.study.missing.clusters):
+            return 0.0
+        kept = units_kept(self.planned, self.planned.methods[0])[: len(self.enrolled)]
+        varying = self.enrolled * kept * (kept < 1)
+        return float(varying @ (1 - kept) / max(varying.sum() ** 2, 1e-9))
+
+    @property
+    def rounding(self) -> float:
+        """What whole numbers add, relatively, to the sum of 1 / count over the groups."""
+        plan, members = self.planned, self.planned.members
+        if members is None:
+            return 0.0
+        counts = self.enrolled.astype(np.int64)
+        pairs = [(whole_counts(members, counts), counts @ members.split)]
+        if plan.clusters and len(members.shares) > 1:
+            size = plan.clusters.mean_size[:1].round().clip(1).astype(np.int64)
+            pairs.append((dealt(size, members.shares), size * members.shares))
+        ratios = ((1 / whole.clip(1e-9)).sum() / (1 / exact).sum() for whole, exact in pairs)
+        return min(max(float(abs(ratio - 1)) for ratio in ratios), 1)
+
+    @cached_property
+    def correlation(self) -> float:
+        """The mean correlation of a subject's outcomes, or 0 if that is negative."""
+        whole = self._whole_covariance
+        sds, visits = np.sqrt(whole.diagonal().clip(1e-12)), len(whole)
+        return max(float((whole / np.outer(sds, sds)).sum() - visits), 0) / max(
+            visits**2 - visits, 1
+        )
+
+    @property
+    def spread(self) -> float:
+        """The log of the ratio of the most informative cell's weight to the least's."""
+        plan, weights = self.plan, self._whole_covariance.diagonal()
+        if not plan.family.is_linear:
+            weights = plan.family.weight(self._means(self.effect))[plan.scheduled]
+        return float(np.log(weights.max() / max(weights.min(), 1e-9)))
+
+    @property
+    def curving(self) -> float:
+        """The link's greatest curvature, times the standard error."""
+        if self.plan.family.is_linear:
+            return 0.0
+        curvatures = self.plan.family.link.curvature(self._means(self.effect)[self.plan.scheduled])
+        return float(np.abs(curvatures).max() * self.sampling.variance**0.5)
+
+    @property
+    def dispersion(self) -> float:
+        """The greatest variance, over that of a Poisson or binomial outcome."""
+        family = self.plan.family
+        return family.dispersion + family.k * float(self._means(self.effect).max())
+
+    def events(self, effect: float) -> Events:
+        plan, family = self.plan, self.plan.family
+        assert isinstance(family, Discrete)
+        means, bunching, subjects = self._means(effect), self.dispersion, self.counts
+        if plan.clusters:
+            subjects = subjects * plan.clusters.mean_size
+            if (shared := plan.truth.covariances.cluster) is not None and not plan.conditional:
+                size = plan.clusters.mean_size.max() * (1 + self.size_variance)
+                bunching *= float(1 + (size - 1) * shared[:, -1, -1].max())
+        rarer = family.rarer(means)
+        expected = subjects[:, None] * chance_seen(plan) * rarer
+        cell = np.where(plan.scheduled, expected, np.inf).argmin()
+        fewest = float(expected.flat[cell])
+        usual = float((expected.sum(axis=1) / plan.scheduled.sum(axis=1)).min())
+        worth = (len(subjects) / 2 if self.has_sequences else 1) / max(bunching, 1)
+        noun = "non-events" if rarer.flat[cell] < means.flat[cell] else "events"
+        return Events(fewest, noun, max(worth * fewest, 0.01), max(worth * usual, 0.01))
+
+    def _means(self, effect: float) -> Floats:
+        plan, truth = self.plan, self.plan.truth
+        return plan.family.link.mean(
+            np.where(plan.scheduled, truth.predictors(effect), truth.control_mean)
+        )
+
+    @property
+    def _whole_covariance(self) -> Floats:
+        truth = self.plan.truth.covariances
+        return truth.subject[0] + (0 if truth.cluster is None else truth.cluster[0])
