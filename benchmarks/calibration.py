@@ -185,9 +185,9 @@ def kept_runs(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help="parts of families' names; default: all")
-    parser.add_argument("--seed", type=int, default=8, help="3 to 7, and from 101, were tuned on")
+    parser.add_argument("--seed", type=int, default=9, help="3 to 8, and from 20, were tuned on")
     parser.add_argument("--each", type=int, default=32, help="studies in each family")
-    parser.add_argument("--seconds", type=float, default=12, help="of CPU, for a doubtful study")
+    parser.add_argument("--seconds", type=float, default=60, help="of CPU, for a doubtful study")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "calibration.jsonl")
     parser.add_argument("--again", action="store_true", help="draw and simulate these afresh")
     parser.add_argument("--plot", default=ROOT / "docs" / "validation.png")

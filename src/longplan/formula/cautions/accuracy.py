@@ -16,7 +16,7 @@ from longplan.formula.solving.problem import Problem, Weakest
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 
-_NOTABLE_GAP = 0.0195  # two SDs, in power
+_NOTABLE_GAP = 0.02  # two SDs, in power
 _LARGE_GAP = 0.1
 _CAUSES: dict[Cause, str] = {
     "boundary-fits": "Many fits will put a variance at 0 or a correlation at its limit, which "

@@ -36,7 +36,6 @@ Cause = Literal[
 Doubts = Iterator[tuple[Cause, float]]
 
 _WITHOUT_ALLOWANCES = 3  # the formula of a test that is not the default has no small-study terms
-_MOST_MISFIT = 5  # standard errors; more is no worse
 
 
 def doubts(scant: Scant) -> dict[Cause, float]:
@@ -52,9 +51,11 @@ def doubts(scant: Scant) -> dict[Cause, float]:
 
 
 def _of_any(scant: Scant) -> Doubts:
-    yield "few-left", 0.45 * scant.left_variance
-    yield "uneven-split", 0.25 * scant.rounding
+    yield "few-left", 0.4 * scant.left_variance
+    yield "uneven-split", 0.23 * scant.rounding
     yield "unstable-working" if scant.sampling.unsteady else "few-events", scant.sampling.lost
+    if course := scant.weakest.course:
+        yield "few-df", 0.06 / max(min(look.df or math.inf for look in course.looks), 1)
 
 
 def _of_mixed(scant: Scant) -> Doubts:
@@ -66,25 +67,25 @@ def _of_mixed(scant: Scant) -> Doubts:
         yield "boundary-fits", 0.22 * bias * is_left_out
         yield "boundary-fits", 0.4 * bias / scant.df
         yield "boundary-fits", 0.026 * sampling.singular * len(scant.counts) / units
-    yield "poor-covariance", 0.15 * min(sampling.inflation - 1, 1) ** 2
+    yield "poor-covariance", 0.11 * min(sampling.inflation - 1, 1) ** 2
     yield "uneven-attendance", 0.13 * sampling.attendance
     if sampling.rows > 1:
         yield "few-df", 0.12 * scant.noise
     if plan.clusters:
         yield "unequal-clusters", 3.9 * scant.size_variance * bias / scant.df
-        yield "unequal-clusters", 2.3 * scant.size_variance / units**2
-        yield "poor-decay", 0.065 * scant.noise * ("decay" in structure.cluster)
+        yield "unequal-clusters", 2.1 * scant.size_variance / units**2
+        yield "poor-decay", 0.075 * scant.noise * ("decay" in structure.cluster)
     if scant.planned.truth.crossing is not None:
         yield "mixture-spread", 1.33 * sampling.attendance
     elif scant.planned.truth.strays:
         yield "poor-fit", 0.27 * abs(math.log(sampling.se_ratio))
     if exposure := plan.random_exposure:
         yield "few-exposed", 0.16 * scarcity(exposure) / units
-        yield "few-exposed", 0.41 / units * (exposure.model == "acute" and exposure.entry_sd > 0)
+        yield "few-exposed", 0.46 / units * (exposure.model == "acute" and exposure.entry_sd > 0)
 
 
 def _of_summaries(scant: Scant) -> Doubts:
-    yield "unequal-clusters", 0.44 * scant.size_variance / scant.df
+    yield "unequal-clusters", 0.53 * scant.size_variance / scant.df
     yield "uneven-split", 0.18 * scant.noise * bool(scant.study.subgroup)
     if scant.planned.missingness.loses_visits:
         yield "uneven-attendance", 0.3 * scant.noise * float(1 - chance_seen(scant.planned).min())
@@ -95,17 +96,20 @@ def _of_gee(scant: Scant) -> Doubts:
 
 
 def _of_sandwich(scant: Scant) -> Doubts:
-    sampling, noise = scant.sampling, scant.noise
-    yield "noisy-sandwich", noise * math.hypot(0.033, 0.075 * scant.spread)
+    sampling, noise, df = scant.sampling, scant.noise, min(scant.df, scant.units)
+    has_baseline = not scant.plan.exposure[:, 0].any()
+    yield "noisy-sandwich", 0.08 / df if scant.study.subgroup else 0.027 / df * has_baseline
+    yield "noisy-sandwich", noise * math.hypot(0.015, 0.085 * scant.spread)
+    yield "poor-fit", 0.09 * scant.misfit / scant.units**0.5
     yield "noisy-sandwich", 0.32 * sampling.mixing / scant.units
-    yield "noisy-sandwich", 0.16 * sampling.roughness * scant.has_sequences
-    yield "noisy-sandwich", 0.06 * (sampling.rows - 1) / min(scant.df, scant.units)
-    yield "few-df", 0.72 / scant.df**2 * (scant.plan.success == "any")
-    yield "unequal-clusters", 0.26 * noise * scant.size_variance
-    yield "unstable-working", 0.032 * min(sampling.unsteady, 3)
+    yield "noisy-sandwich", 0.14 * sampling.roughness * scant.has_sequences
+    yield "noisy-sandwich", 0.06 * (sampling.rows - 1) / df
+    yield "few-df", 0.6 / df**2 * (scant.plan.success == "any")
+    yield "unequal-clusters", 0.19 * scant.size_variance / df
+    yield "unstable-working", 0.035 * min(sampling.unsteady, 3)
     if not scant.plan.family.is_linear:
         events = scant.events(scant.effect)
-        yield "few-events", math.hypot(0.026 / events.usual, 0.02 * scant.curving)
+        yield "few-events", math.hypot(0.027 / events.usual, 0.018 * scant.curving)
         yield "few-events", 0.11 * scant.correlation / events.least
 
 
@@ -116,30 +120,29 @@ def _of_score(scant: Scant) -> Doubts:
     score = engine.score(scant.counts, scant.effect, weakest.index, null)
     misjudged = abs(math.log(np.trace(score.covariance) / np.trace(score.assumed)))
     coupling, roughness = abs(score.coupling), abs(score.stretch) + abs(score.shift)
-    yield "noisy-sandwich", 0.16 * coupling * misjudged
-    yield "noisy-sandwich", 0.31 * roughness * scant.correlation
-    has_parts = plan.arms or plan.members or plan.truth.crossing or sampling.rows > 1
-    yield "noisy-sandwich", scant.noise * (0.8 if has_parts else 0.1)
-    yield "unstable-working", 0.056 * min(sampling.unsteady, 3)
-    yield "few-events", math.hypot(0.023 / scant.events(scant.effect).usual, 0.012 * scant.curving)
-    yield "few-events", 0.14 * coupling * (not plan.family.link.gives_ratios)
+    yield "noisy-sandwich", coupling * math.hypot(0.14 * misjudged, 0.17 * bool(plan.arms))
+    yield "noisy-sandwich", 0.076 * roughness
+    yield "noisy-sandwich", 0.16 * scant.correlation * len(plan.visit_times) / scant.units
+    yield "noisy-sandwich", scant.noise * (0.75 if plan.members or sampling.rows > 1 else 0.1)
+    yield "mixture-spread", 0.07 * scant.noise**0.5 * (plan.truth.crossing is not None)
+    yield "unstable-working", 0.048 * min(sampling.unsteady, 3)
+    yield "few-events", math.hypot(0.021 / scant.events(scant.effect).usual, 0.01 * scant.curving)
+    yield "few-events", 0.13 * coupling * (not plan.family.link.gives_ratios)
     yield "few-events", 0.9 * float(np.exp(-score.events).sum())  # null fits that fail
 
 
 def _of_glmm(scant: Scant) -> Doubts:
     sampling, truth, structure = scant.sampling, scant.planned.truth, scant.method.structure
     assert structure is not None
-    yield "rough-standard-error", math.hypot(0.092 * sampling.roughness, 0.03 * scant.noise)
+    yield "rough-standard-error", math.hypot(0.075 * sampling.roughness, 0.03 * scant.noise)
     yield "rough-standard-error", 0.1 * scant.curving * (not has_only_intercepts(structure))
-    yield "rough-standard-error", 0.023 * scant.noise**0.5 * scant.has_groups
+    yield "rough-standard-error", 0.042 * scant.curving * scant.has_groups
+    yield "rough-standard-error", 0.036 * scant.noise**0.5 * (scant.plan.success == "any")
     yield "few-df", 0.06 * (sampling.rows - 1) / min(scant.df, scant.units)
     yield "few-events", 0.038 / scant.events(scant.effect).usual
     yield "unequal-clusters", 0.17 * scant.size_variance * len(scant.counts) / scant.units
-    if truth.crossing is not None:
-        yield "mixture-spread", 0.77 / min(scant.df, 1e6)
-    elif scant.planned.mean_strays:
-        off = sampling.mean - scant.effect * float(truth.estimands[scant.weakest.index])
-        yield "poor-fit", 0.014 * min(abs(off) / sampling.variance**0.5, _MOST_MISFIT)
+    yield "mixture-spread", 1.3 / scant.df * (truth.crossing is not None)
+    yield "poor-fit", 0.014 * scant.misfit
 
 
 _OF_FITTER: dict[str, Callable[[Scant], Doubts]] = {

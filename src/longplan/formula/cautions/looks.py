@@ -19,7 +19,7 @@ from longplan.plan.relative import at_effect
 from longplan.study.model import Study
 
 _NEARLY_ALL = 0.9
-_FEW_DF = 8
+_FEW_DF = 5
 _FEW_EVENTS = 10
 _LIKELY = 0.005  # a look that stops less often than this cannot move the power
 

@@ -1,5 +1,6 @@
 """Measures of how little a study has: of units, events, and room to estimate its covariance."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -96,6 +97,15 @@ class Scant:
             pairs.append((dealt(size, members.shares), size * members.shares))
         ratios = ((1 / whole.clip(1e-9)).sum() / (1 / exact).sum() for whole, exact in pairs)
         return min(max(float(abs(ratio - 1)) for ratio in ratios), 1)
+
+    @property
+    def misfit(self) -> float:
+        """The bias of one effect that is fitted to a ramp, in standard errors, up to 5."""
+        plan, sampling = self.planned, self.sampling
+        if not plan.mean_strays or plan.truth.crossing is not None:
+            return 0.0
+        bias = sampling.mean - self.effect * float(plan.truth.estimands[self.weakest.index])
+        return min(abs(bias) / math.sqrt(sampling.variance), 5)
 
     @cached_property
     def correlation(self) -> float:

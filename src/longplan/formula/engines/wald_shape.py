@@ -54,6 +54,7 @@ def model_shapes(
     outer = truth.subject if truth.cluster is None else truth.cluster
     # The squared CV of a unit's rate, and so of what it tells of a comparison within units.
     scatter = math.expm1(min(outer.max(), 2)) * (not family.is_binary)
+    has_groups = plan.clusters is not None and not plan.clusters.loading[0].any()
     for contrast in plan.fitted.contrasts[:, 0]:
         along = covariance @ contrast / math.sqrt(contrast @ covariance @ contrast)
         loads = np.einsum("stu,su->st", precisions, design @ along)
@@ -69,6 +70,7 @@ def model_shapes(
             by_units = (counts[:, None] * loads * (design @ along)).sum(axis=1) @ (1 / counts)
             noisy = float(shares.sum())
             shift = -0.18 * scatter * float(by_units) * min(noisy, 1)
+            shift -= 7 * lean**2 * (has_groups and family.is_binary)
             shapes.append(
                 replace(terms, stretch=-1.4 * wobble, stretch_by_df=-0.32 * noisy, shift=shift)
             )
