@@ -33,7 +33,7 @@ _CAUSES: dict[Cause, str] = {
     "poor-fit": "One constant effect fits these means ill.",
     "rough-standard-error": "With {size}, this model's standard error varies much from trial to "
     "trial.",
-    "unequal-clusters": "With {size} of unequal size, it matters which arm gets which.",
+    "unequal-clusters": "With only {size}, it matters which sizes they happen to have.",
     "uneven-attendance": "With {size}, it matters who happens to miss a visit.",
     "uneven-split": "The formula gives every arm and cluster exact shares, which so few whole "
     "units or subjects cannot have.",
@@ -72,7 +72,9 @@ def _about_the_gap(scant: Scant) -> Iterator[Reason]:
         return
     cause = max(variances, key=variances.__getitem__)
     events = _about_events(scant) if cause == "few-events" else ""
-    amount = f"about {100 * gap:.0f} points" if gap < _LARGE_GAP else "10 points or more"
+    points = f"{100 * min(gap, _LARGE_GAP):.0f} points"
+    is_measured = gap < _LARGE_GAP and scant.units >= (5 if scant.plan.clusters else 15)
+    amount = f"about {points}" if is_measured else f"{points} or more"
     reason = _CAUSES[cause].format(size=scant.size, events=events)
     yield cause, f"{reason} The formula's power may be off by {amount}."
 

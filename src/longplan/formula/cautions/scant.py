@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats
+from longplan.document import counted
 from longplan.formula.engines.analysed import AnalysedEngine
 from longplan.formula.solving.problem import Problem, Weakest
 from longplan.plan.families.base import Discrete
@@ -45,7 +46,7 @@ class Scant:
     @property
     def size(self) -> str:
         """Name the units on which the test rests: "12 clusters"."""
-        return f"{round(self.bearers):,} {'clusters' if self.plan.clusters else 'subjects'}"
+        return counted(round(self.bearers), "cluster" if self.plan.clusters else "subject")
 
     @property
     def has_groups(self) -> bool:
