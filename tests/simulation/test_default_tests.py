@@ -127,3 +127,23 @@ def test_period_effects_that_borrow_from_few_clusters_are_warned_of(n, is_warned
         "cluster": {"size": 10, "sampling": "cross-sectional", "random": random},
     }
     assert any(warning.misses_level for warning in longplan.solve(study).warnings) == is_warned
+
+
+@pytest.mark.parametrize(
+    "correlation",
+    [
+        {"kind": "damped-exponential", "rho": 0.62, "theta": 0.38},
+        {"kind": "ar1", "rho": 0.95},
+        {"kind": "ar1", "rho": -0.5},
+    ],
+    ids=["damped", "nearly a random walk", "negative"],
+)
+def test_fits_within_subjects_whose_correlation_runs_to_1_are_kept(correlation):
+    """Were they failures, 3 to 5% of these trials would not reject."""
+    design = {"kind": "exposure", "model": "level", "visits": 4, "prevalence": 0.44, "icc": 0.7}
+    study = {"n": 160, "power": 0.8, "design": design | {"within": True}}
+    study["outcome"] = {"sd": 1, "correlation": correlation}
+    found = longplan.simulate(study, 4000, seed=1, threads=1, null=True)
+    assert found.failed < 20
+    assert found.power == pytest.approx(0.8, abs=0.025)
+    assert found.type_1_error == pytest.approx(0.05, abs=0.012)

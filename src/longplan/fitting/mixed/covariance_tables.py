@@ -8,10 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats, Integers
-from longplan.kernels.mixed.parameters import ANGLE, CROSS, LEAD, LOG, PLAIN, ROOT, TAIL
+from longplan.kernels.mixed.parameters import (
+    ANGLE,
+    CAPPED,
+    CROSS,
+    LEAD,
+    LOG,
+    PLAIN,
+    ROOT,
+    SIGNED,
+    TAIL,
+)
 from longplan.kernels.mixed.structure import BASE, BEND, ENTRY, FACTORS, Terms
 from longplan.plan.analyses.method import Structure
-from longplan.plan.covariances.base import ByPairs
+from longplan.plan.covariances.base import ByPairs, Decaying
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +71,11 @@ class _Part(NamedTuple):
 class Tables:
     """Names a model's parameters, and collects the terms of the tables that are added."""
 
-    def __init__(self, covariance: Structure, visits: int, clock: Clock) -> None:
+    def __init__(
+        self, covariance: Structure, visits: int, clock: Clock, *, within: bool = False
+    ) -> None:
         self.covariance, self.visits, self.clock = covariance, visits, clock
-        listed = list(_parameters(covariance, visits))
+        listed = list(_parameters(covariance, visits, within=within))
         self.names = [name for name, _, _ in listed]
         self.kinds = np.array([kind for _, kind, _ in listed], np.int64)
         self.start = np.array([start for _, _, start in listed], np.float64)
@@ -163,12 +175,15 @@ class Tables:
 _Parameter = tuple[str, int, float]  # its name, its kind of coordinate, and where a search starts
 
 
-def _parameters(model: Structure, visits: int) -> Iterator[_Parameter]:
+def _parameters(model: Structure, visits: int, *, within: bool) -> Iterator[_Parameter]:
     if model.pattern is None:
         yield from _line_parameters("", model.intercept, model.slope, 0.8)
     else:
         coordinate = (ANGLE, math.pi / 4) if model.decays_in_time else (PLAIN, 0.4)
-        yield from ((name, *coordinate) for name in model.pattern.names(visits))
+        coordinates = dict.fromkeys(model.pattern.names(visits), coordinate)
+        if within and isinstance(model.pattern, Decaying):  # a random walk is then its limit
+            coordinates["rho"] = (CAPPED, math.pi / 4) if model.decays_in_time else (SIGNED, 0.58)
+        yield from ((name, *each) for name, each in coordinates.items())
     if model.heteroscedastic:
         # Beside random effects it is a ratio of variances, which may well be 0.
         kind, start = (LOG, 0.0) if model.scales_all else (ROOT, 1.0)

@@ -34,7 +34,7 @@ class MixedModel:
         plan, self._method, self._frame = scenario.plan, method, frame
         model = method.structure
         clock = Clock.suited_to(model, plan.visit_times, np.diff(plan.visit_times))
-        tables = Tables(model, len(plan.visit_times), clock)
+        tables = Tables(model, len(plan.visit_times), clock, within=plan.is_within)
         self._times, self._slope = clock.read(plan.times), model.slope
         self._layout = _add_tables(tables, plan, frame)
         self._terms, self._entries = tables.terms(), tables.entries

@@ -12,11 +12,16 @@ from longplan.kernels.jit.compiler import inner_kernel, lean_kernel
 PLAIN = 0  # x: a correlation, kept in range by the likelihood
 LOG = 1  # exp(x): a ratio
 ANGLE = 2  # cos(x)²: from 0 to 1, both included
-ROOT = 3  # x²: a variance
+# At a correlation of 1, differences of outcomes have no variance. These stop just short of it:
+CAPPED = 3  # as ANGLE
+SIGNED = 4  # cos(2x): from -1
+ROOT = 5  # x²: a variance
 # A semidefinite 2 × 2 matrix takes three in a row, which make its Cholesky factor:
-LEAD = 4  # x²
-CROSS = 5  # x y
-TAIL = 6  # y² + z²
+LEAD = 6  # x²
+CROSS = 7  # x y
+TAIL = 8  # y² + z²
+
+_CAP = 0.999
 
 
 @lean_kernel
@@ -29,8 +34,11 @@ def to_natural(kinds: Integers, point: Floats, natural: Floats, slopes: Floats) 
             natural[i], slopes[0, i] = x, 1.0
         elif kind == LOG:
             natural[i] = slopes[0, i] = math.exp(x)
-        elif kind == ANGLE:
-            natural[i], slopes[0, i] = math.cos(x) ** 2, -math.sin(2.0 * x)
+        elif kind in (ANGLE, CAPPED):
+            most = _CAP if kind == CAPPED else 1.0
+            natural[i], slopes[0, i] = most * math.cos(x) ** 2, -most * math.sin(2.0 * x)
+        elif kind == SIGNED:
+            natural[i], slopes[0, i] = _CAP * math.cos(2.0 * x), -2.0 * _CAP * math.sin(2.0 * x)
         elif kind == CROSS:
             natural[i], slopes[0, i] = point[i - 1] * x, point[i - 1]
             slopes[1, i - 1], slopes[1, i] = x, 2.0 * x
@@ -43,6 +51,6 @@ def to_natural(kinds: Integers, point: Floats, natural: Floats, slopes: Floats) 
 @inner_kernel
 def beyond_boundary(kind: int, x: float) -> float:
     """Return x less the nearest coordinate of a boundary, or infinity if there is none."""
-    if kind == ANGLE:
+    if kind in (ANGLE, CAPPED, SIGNED):
         return x - math.floor(x / (math.pi / 2) + 0.5) * (math.pi / 2)
     return math.inf if kind in (PLAIN, LOG, CROSS) else x
