@@ -21,6 +21,7 @@ from longplan.formula.power import Sampling, power_of
 from longplan.plan.hypothesis import Hypothesis, tail_level
 
 _MOST = 0.5  # of a stretch or a shift; larger terms are no guide, and level off here
+_NO_EVENTS = np.zeros(0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,7 +36,7 @@ class ProbitTerms:
     stretch_by_both: float = 0.0  # and these two by n and by the df
     shift_by_both: float = 0.0
     # Minus the log of the chance of each way to have no estimate.
-    events: Floats = field(default_factory=lambda: np.zeros(0))
+    events: Floats = field(default_factory=lambda: _NO_EVENTS)
 
     def applied(self, sampling: Sampling, multiple: float = 1) -> Sampling:
         """Return the sampling, at a multiple of the counts, with this test's own power."""
@@ -45,7 +46,7 @@ class ProbitTerms:
             (self.stretch + self.stretch_by_both / df) / multiple + self.stretch_by_df / df,
             (self.shift + self.shift_by_both / df) / multiple + self.shift_by_df / df,
         )
-        kept = chance_of_a_fit(self.events * multiple)
+        kept = chance_of_a_fit(self.events * multiple) if len(self.events) else 1.0
         if kept == 1 and max(map(abs, terms)) < 1e-12:
             return sampling
         return replace(
