@@ -51,4 +51,5 @@ def test_singular_fits_are_warned_of_only_where_they_cost_power():
     assert simulate(stated, 10_000, seed=1).power < 0.58
     assert "variance at 0" in pointing_to_simulate(stated)
     assert not pointing_to_simulate(stated | {"n": 3000})
+    assert not pointing_to_simulate(study(3000))
     assert simulate(study(3000), 10_000, seed=1).power == pytest.approx(0.6, abs=0.02)

@@ -113,7 +113,8 @@ def test_a_stored_study_opens_whole_and_gives_its_answer(name):
 def test_a_stored_study_with_a_new_default_test_has_nearly_its_answer(name):
     found = longplan.solve(HERE / "format-1" / name)
     assert found.test != "z"
-    assert [found.n, found.effect, found.power] == pytest.approx(STORED[name]["answer"], rel=0.03)
+    near = 0.03 if name == "exposure-icc.toml" else 0.02  # the next test pins that one
+    assert [found.n, found.effect, found.power] == pytest.approx(STORED[name]["answer"], rel=near)
 
 
 def test_the_stored_exposure_study_needs_the_larger_effect_of_its_default_test():

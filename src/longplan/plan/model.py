@@ -291,5 +291,17 @@ class Plan:
         return self.truth.strays and self.fitted.rows == 1
 
     @property
+    def has_groups(self) -> bool:
+        """Whether the control arm is of single subjects, beside clusters."""
+        return self.clusters is not None and not self.clusters.loading[0].any()
+
+    def means(self, effect: float) -> Floats:
+        """Return the outcome's means (S, T), with the control's where nothing is scheduled."""
+        predictors = np.where(
+            self.scheduled, self.truth.predictors(effect), self.truth.control_mean
+        )
+        return self.family.link.mean(predictors)
+
+    @property
     def is_cross_sectional(self) -> bool:
         return self.clusters is not None and self.clusters.cross_sectional

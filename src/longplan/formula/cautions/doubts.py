@@ -136,7 +136,7 @@ def _of_glmm(scant: Scant) -> Doubts:
     assert structure is not None
     yield "rough-standard-error", math.hypot(0.075 * sampling.roughness, 0.03 * scant.noise)
     yield "rough-standard-error", 0.1 * scant.curving * (not has_only_intercepts(structure))
-    yield "rough-standard-error", 0.042 * scant.curving * scant.has_groups
+    yield "rough-standard-error", 0.042 * scant.curving * scant.plan.has_groups
     yield "rough-standard-error", 0.036 * scant.noise**0.5 * (scant.plan.success == "any")
     yield "few-df", 0.06 * (sampling.rows - 1) / min(scant.df, scant.units)
     yield "few-events", 0.038 / scant.events(scant.effect).usual

@@ -103,8 +103,8 @@ def _about_the_working_model(scant: Scant) -> Iterator[Reason]:
     A sandwich takes the working correlation as known, though the estimate may move with it.
     """
     sampling, is_score = scant.sampling, scant.method.test.pools_variance
-    fitted = 1.9 * sampling.mixing / scant.units**0.5
-    fitted, skewed = fitted + (0.15 if is_score else 0.4) * sampling.unsteady, 0.0
+    fitted, skewed = 1.9 * sampling.mixing / scant.units**0.5, 0.0
+    fitted += (0.15 if is_score else 0.4) * sampling.unsteady
     if not (is_score or scant.plan.family.is_linear):
         events = scant.events(scant.weakest.hypothesis.nulls[0]).least
         skewed = 1.2 * scant.correlation / events

@@ -49,14 +49,9 @@ class Scant:
         return counted(round(self.bearers), "cluster" if self.plan.clusters else "subject")
 
     @property
-    def has_groups(self) -> bool:
-        """Whether the control arm is of single subjects, beside clusters."""
-        return self.study.cluster is not None and self.study.cluster.arms == "treated"
-
-    @property
     def bearers(self) -> float:
         """The units, less any single subjects, who say nothing of the clusters' variance."""
-        if not self.has_groups:
+        if not self.plan.has_groups:
             return self.units
         return float(self.counts @ (self.plan.arm_of_sequence > 0))
 
@@ -122,7 +117,7 @@ class Scant:
         """The log of the ratio of the most informative cell's weight to the least's."""
         plan, weights = self.plan, self._whole_covariance.diagonal()
         if not plan.family.is_linear:
-            weights = plan.family.weight(self._means(self.effect))[plan.scheduled]
+            weights = plan.family.weight(self._means)[plan.scheduled]
         return float(np.log(weights.max() / max(weights.min(), 1e-9)))
 
     @property
@@ -130,19 +125,19 @@ class Scant:
         """The link's greatest curvature, times the standard error."""
         if self.plan.family.is_linear:
             return 0.0
-        curvatures = self.plan.family.link.curvature(self._means(self.effect)[self.plan.scheduled])
+        curvatures = self.plan.family.link.curvature(self._means[self.plan.scheduled])
         return float(np.abs(curvatures).max() * self.sampling.variance**0.5)
 
     @property
     def dispersion(self) -> float:
         """The greatest variance, over that of a Poisson or binomial outcome."""
         family = self.plan.family
-        return family.dispersion + family.k * float(self._means(self.effect).max())
+        return family.dispersion + family.k * float(self._means.max())
 
     def events(self, effect: float) -> Events:
         plan, family = self.plan, self.plan.family
         assert isinstance(family, Discrete)
-        means, bunching, subjects = self._means(effect), self.dispersion, self.counts
+        means, bunching, subjects = plan.means(effect), self.dispersion, self.counts
         if plan.clusters:
             subjects = subjects * plan.clusters.mean_size
             if (shared := plan.truth.covariances.cluster) is not None and not plan.conditional:
@@ -157,11 +152,9 @@ class Scant:
         noun = "non-events" if rarer.flat[cell] < means.flat[cell] else "events"
         return Events(fewest, noun, max(worth * fewest, 0.01), max(worth * usual, 0.01))
 
-    def _means(self, effect: float) -> Floats:
-        plan, truth = self.plan, self.plan.truth
-        return plan.family.link.mean(
-            np.where(plan.scheduled, truth.predictors(effect), truth.control_mean)
-        )
+    @cached_property
+    def _means(self) -> Floats:
+        return self.plan.means(self.effect)
 
     @property
     def _whole_covariance(self) -> Floats:

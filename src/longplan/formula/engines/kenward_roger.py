@@ -30,7 +30,7 @@ class Allowances:
         is_plain = structure.cluster == ("intercept",)
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
         self._decays = "decay" in structure.cluster
-        self._has_groups = plan.clusters is not None and not plan.clusters.loading[0].any()
+        self._has_groups = plan.has_groups
         self._has_slopes = structure.slope or "slope" in structure.cluster
         # Over n, the relative rise in the variance, and the stretch.
         self._lost = 0.25 * bool(self._decays and plan.exposure.any(axis=1).all())

@@ -54,7 +54,6 @@ def model_shapes(
     outer = truth.subject if truth.cluster is None else truth.cluster
     # The squared CV of a unit's rate, and so of what it tells of a comparison within units.
     scatter = math.expm1(min(outer.max(), 2)) * (not family.is_binary)
-    has_groups = plan.clusters is not None and not plan.clusters.loading[0].any()
     for contrast in plan.fitted.contrasts[:, 0]:
         along = covariance @ contrast / math.sqrt(contrast @ covariance @ contrast)
         loads = np.einsum("stu,su->st", precisions, design @ along)
@@ -70,7 +69,7 @@ def model_shapes(
             by_units = (counts[:, None] * loads * (design @ along)).sum(axis=1) @ (1 / counts)
             noisy = float(shares.sum())
             shift = -0.18 * scatter * float(by_units) * min(noisy, 1)
-            shift -= 7 * lean**2 * (has_groups and family.is_binary)
+            shift -= 7 * lean**2 * (plan.has_groups and family.is_binary)
             shapes.append(
                 replace(terms, stretch=-1.4 * wobble, stretch_by_df=-0.32 * noisy, shift=shift)
             )
@@ -85,7 +84,7 @@ def _laplace_loss(plan: Plan, family: Discrete, effect: float) -> float:
     """
     if plan.clusters or not family.is_binary:
         return 0.0
-    rarer = family.rarer(family.link.mean(plan.truth.predictors(effect))) * plan.scheduled
+    rarer = family.rarer(plan.means(effect)) * plan.scheduled
     are_apart = np.ptp(plan.fitted.design[:, 0], axis=0).any()
     return (4.5 if are_apart else 1.5) / max(float(rarer.sum(axis=1).min()), 0.3) ** 2
 
@@ -204,8 +203,7 @@ class _Cells(NamedTuple):
 
 def _cells(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> _Cells:
     """Take each total as negative binomial, with the variance that `within_unit` gives it."""
-    predictors = np.where(plan.scheduled, plan.truth.predictors(effect), plan.truth.control_mean)
-    means = family.link.mean(predictors).clip(1e-12, family.highest_mean)
+    means = plan.means(effect).clip(1e-12, family.highest_mean)
     measures = chance_seen(plan) * (plan.clusters.mean_size[:, None] if plan.clusters else 1)
     noise = 1 / np.maximum(measures * family.weight(means), 1e-12)
     bunching = np.maximum(within_unit.diagonal(axis1=1, axis2=2) / noise, 1 + 1e-9)

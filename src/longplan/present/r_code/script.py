@@ -155,7 +155,7 @@ def _columns(study: Study, plan: Plan, code: str) -> Iterator[str]:
     if study.cluster and study.cluster.churn:
         meanings["subject"] += "; in simulated data, a place that several subjects may fill"
     if plan.clusters:
-        alone = "; each control subject is a cluster" * (not plan.clusters.loading[0].any())
+        alone = "; each control subject is a cluster" * plan.has_groups
         meanings["cluster"] = f"a number for each {'site' if study.is_multisite else 'cluster'}"
         meanings["cluster"] += alone
     if study.interim:
