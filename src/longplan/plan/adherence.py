@@ -10,7 +10,7 @@ from longplan.plan.covariances.matrices import outer
 from longplan.plan.designs import design_of
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import cumulative_shares
-from longplan.plan.model import Covariances, Crossing, Plan
+from longplan.plan.model import Covariances, Crossing, Mixture, Plan
 from longplan.study.base import check_length
 from longplan.study.model import Study
 
@@ -76,8 +76,12 @@ def as_adhered(plan: Plan, effect: float) -> Plan:
         covariances = _marginal(plan, crossing, spread, effect)
     base, step = _predictors(plan, crossing, 0.0), effect or 1e-6
     shift = (_predictors(plan, crossing, step) - base) / step
-    mixed = replace(truth, base=base, shift=shift, covariances=covariances, crossing=None)
-    return replace(plan, truth=mixed)
+    link = plan.family.link
+    own, other = (link.mean(each.predictors(effect)) for each in (truth, crossing))
+    gaps = (other - own) / np.maximum(link.slope(own + shares * (other - own)), 1e-300)
+    mixture = Mixture(shares=shares, gaps=gaps, spread=spread)
+    mixed = replace(truth, base=base, shift=shift, covariances=covariances)
+    return replace(plan, truth=replace(mixed, crossing=None, mixture=mixture))
 
 
 def _predictors(plan: Plan, crossing: Crossing, effect: float) -> Floats:

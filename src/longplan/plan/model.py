@@ -138,6 +138,15 @@ class Crossing:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Mixture:
+    """What a `Crossing` makes of the subjects at one effect, beyond their mean."""
+
+    shares: Floats  # (S, T) cumulative
+    gaps: Floats  # (S, T) what crossing adds to a subject's mean, on the scale of the link
+    spread: Floats  # (S, T, T) the covariance of having crossed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Truth:
     """What the data come from. It says nothing of the model that is fitted to them."""
 
@@ -147,6 +156,7 @@ class Truth:
     covariances: Covariances
     strays: bool = False  # away from an effect of 0, the fitted model may not hold it
     crossing: Crossing | None = None  # the rest then describes those who have not crossed
+    mixture: Mixture | None = None  # instead, where the rest describes them all
     time_at_risk: Floats | None = None  # (T,) of a count; its logarithm is a part of `base`
 
     @property

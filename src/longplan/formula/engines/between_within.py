@@ -43,8 +43,14 @@ class BetweenWithin:
         units: Floats,
         covariance: Floats,
         fitted: list[FittedVariance],
+        *,
+        added: Floats,
     ) -> None:
-        """`units` (S, k, k) holds each unit's information, and `covariance` their sum's inverse."""
+        """`units` (S, k, k) holds each unit's information, and `covariance` their sum's inverse.
+
+        `added` is what non-adherence adds: see `added_variances`.
+        """
+        self._added = added
         self._strata, sizes = strata, plan.clusters.mean_size if plan.clusters else 1.0
         self._measurements = sizes * chance_seen(plan).sum(axis=1)
         self._units = strata.loading.any(axis=1) * (1.0 if strata.by_cluster else sizes)
@@ -70,6 +76,10 @@ class BetweenWithin:
         df, factor = map(
             float, strata.room(comparison, np.array(units), periods, seen, tested_share)
         )
+        true, claimed = (1 + self._added[:, comparison]).tolist()
+        sampling = replace(
+            sampling, variance=sampling.variance * true, se_ratio=(claimed / true) ** 0.5
+        )
         if strata.borrows[comparison]:  # half of Meier's term is the estimate's own
             inflated = 2 * float(share * (1 - share)) / max(units - strata.between_effects, 1)
             sampling = replace(sampling, df=df, inflation=1 + inflated)
@@ -91,6 +101,7 @@ class BetweenWithin:
         tail = tail_level(test)
         by_t, by_z = (distributions.critical_value(tail, df) for df in (sampling.df, math.inf))
         errors = np.sqrt(share * ratios**2 + (1 - share) * rest) * (by_t / by_z if by_z else 1)
+        errors *= sampling.se_ratio
         given = (replace(sampling, df=math.inf, se_ratio=float(error)) for error in errors)
         return float(weights @ [power_of(each, test) for each in given])
 

@@ -16,6 +16,7 @@ from longplan.formula.information.attendance import Attendance, attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
 from longplan.formula.information.leverage import Leverages
+from longplan.formula.information.mixture import skewnesses
 from longplan.formula.information.null_fit import NullFit
 from longplan.formula.information.precision import Layer, Shared
 from longplan.formula.information.straying import gee_estimates
@@ -200,7 +201,8 @@ class GeeEngine:
             roots = np.array([self._roots(each, effect) for each in range(len(counts))])
             weighted = plan.fitted.design * roots[:, :, None]
             uneven = attendance(plan, counts, information, naive, weighted)
-            shapes = [ProbitTerms()] * len(uneven)
+            skews = skewnesses(plan, counts, information, tested).tolist()
+            shapes = [ProbitTerms(lean=0.7 * each) for each in skews]
             if (self._kinds or plan.clusters) and not plan.random_exposure:
                 units = [self._sized(information.units[k], each) for k, each in enumerate(roots)]
                 is_correlated = self._method.working != "independence"

@@ -18,6 +18,7 @@ from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.engines.wald_shape import model_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import subject_kinds
+from longplan.formula.information.mixture import added_variances
 from longplan.formula.information.precision import total
 from longplan.formula.information.straying import glmm_estimates
 from longplan.formula.information.study import Group, check_work, groups, inverse
@@ -96,7 +97,8 @@ class GlmmEngine:
             fitted = []
             if self._variances is not None:
                 fitted = self._variances.fitted(counts, precisions[:, :-1, :-1], covariance)
-            between = BetweenWithin(plan, self._strata, counts, units, covariance, fitted)
+            added = added_variances(plan, counts, precisions[:, :-1, :-1], covariance)
+            between = BetweenWithin(plan, self._strata, counts, units, covariance, fitted, added=added)
             shapes = model_shapes(
                 plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=bool(fitted)
             )

@@ -45,7 +45,7 @@ class FittedVariance:
         ratios, weights = np.append(ratios, lowest), np.append(weights, 1 - weights.sum())
         tail = tail_level(test)
         by_t, by_z = (distributions.critical_value(tail, df) for df in (sampling.df, math.inf))
-        errors = ratios * math.sqrt(mean * factor) * (by_t / by_z if by_z else 1)
+        errors = ratios * sampling.se_ratio * math.sqrt(mean * factor) * (by_t / by_z if by_z else 1)
         given = (replace(sampling, df=math.inf, se_ratio=float(error)) for error in errors)
         power = float(weights @ [power_of(each, test) for each in given])
         # Fits on the floor have more spread than this gives them.

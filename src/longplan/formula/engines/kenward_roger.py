@@ -4,6 +4,7 @@ The terms follow from the design, and their factors are fitted to simulations: d
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.information.attendance import Attendance
@@ -17,8 +18,16 @@ _SMALL_BIAS = 0.025  # of an estimated variance
 _MOST_INFLATED = 0.3  # beyond it, the inflation is no guide to further terms
 
 
+class Chances(NamedTuple):
+    """What varies from trial to trial in one comparison, at some counts."""
+
+    attendance: Attendance
+    drift: float  # see `misfit.drifts`
+    skewness: float  # of the estimate, from non-adherence
+
+
 class Allowances:
-    """Singular fits, uneven attendance, a random exposure and a fitted decay.
+    """Singular fits, the `Chances`, a random exposure and a fitted decay.
 
     A random exposure makes the information itself random, and more so times a random age at entry.
     A fitted decay costs more than Kenward and Roger allow, and a poorly estimated covariance less,
@@ -41,12 +50,18 @@ class Allowances:
             self._lost, self._stretch = scarcity(exposure) + 3.7 * ages, -0.54 - 2 * ages
 
     def applied(
-        self, sampling: Sampling, units: float, singular: SingularFits, attendance: Attendance
+        self,
+        sampling: Sampling,
+        units: float,
+        singular: SingularFits,
+        chances: Chances,
+        multiple: float,
     ) -> Sampling:
-        """Return the sampling of a study of `units`, whose own terms the last two are."""
+        """Return the sampling of a study of `units`, a `multiple` of those of `chances`."""
+        passing, drifted = sampling.attendance, 1 + 1.6 * chances.drift
         inflation = sampling.inflation * (1 + self._lost / units)
-        stretch = self._stretch / units - 0.78 * attendance.passing
-        shift, floored = -0.15 * attendance.passing, 1.0
+        stretch = self._stretch / units - 0.78 * passing
+        shift, floored = -0.15 * passing - 1.9 * chances.drift / units, 1.0
         if not self._is_textbook:
             floored, inflated = _floored_errors(singular.bias, sampling.df), inflation - 1
             inflated, reached = min(inflated, _MOST_INFLATED), singular.reached
@@ -56,10 +71,11 @@ class Allowances:
             shift += 0.07 * inflated * self._has_slopes - 0.12 * singular.overlap
         sampling = replace(
             sampling,
-            inflation=inflation * (1 + attendance.lasting),
-            se_ratio=sampling.se_ratio * floored,
+            inflation=inflation * (1 + chances.attendance.lasting) * drifted,
+            se_ratio=sampling.se_ratio * floored / drifted**0.5,
         )
-        return ProbitTerms(stretch=stretch, shift=shift).applied(sampling)
+        lean = chances.skewness / 2 / multiple**0.5
+        return ProbitTerms(lean=lean, stretch=stretch, shift=shift).applied(sampling)
 
 
 def _floored_errors(bias: float, df: float) -> float:

@@ -8,12 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats
-from longplan.formula.engines.kenward_roger import Allowances
+from longplan.formula.engines.kenward_roger import Allowances, Chances
 from longplan.formula.information import wrong_structure
-from longplan.formula.information.attendance import Attendance, attendance
+from longplan.formula.information.attendance import attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import moment_rows, padded_contrasts
-from longplan.formula.information.misfit import beside, departures, estimates, residual_weights
+from longplan.formula.information.misfit import (
+    beside,
+    departures,
+    drifts,
+    estimates,
+    residual_weights,
+)
+from longplan.formula.information.mixture import skewnesses
 from longplan.formula.information.parameters import Boundaries, Parameters, parameter_bound
 from longplan.formula.information.small_sample import SingularFits, SmallSample
 from longplan.formula.information.study import (
@@ -36,7 +43,7 @@ class _Precision:
     variances: Floats
     claimed: Floats  # the variances that the fitted model believes
     small_sample: SmallSample | None
-    attendance: list[Attendance]
+    chances: list[Chances]
     imbalance: float
     means: Floats | None  # of the estimates, where the truth strays from the model
 
@@ -79,7 +86,7 @@ class MixedEngine:
             if small_sample := precision.small_sample:
                 df, inflation, singular = small_sample.terms(index, multiple, kenward_roger)
             ratio = float(precision.claimed[index] / variance) ** 0.5
-            lasting, passing = precision.attendance[index]
+            chances = precision.chances[index]
             sampling = Sampling(
                 mean=float(means[index]),
                 variance=float(variance / multiple),
@@ -90,13 +97,12 @@ class MixedEngine:
                 neglected=(inflation - 1) * (test.df == "estimated" and not kenward_roger),
                 boundary_bias=singular.bias,
                 singular=singular.reached,
-                attendance=passing / multiple,
+                attendance=chances.attendance.passing / multiple,
                 se_ratio=ratio if self._is_by_effect else 1.0,
                 claimed_se_ratio=1.0 if self._is_by_effect else ratio,
             )
             if self._allowances and df > 0:
-                uneven = Attendance(lasting, passing / multiple)
-                sampling = self._allowances.applied(sampling, units, singular, uneven)
+                sampling = self._allowances.applied(sampling, units, singular, chances, multiple)
             each.append(sampling)
         return Comparisons(tuple(each), precision.tested)
 
@@ -104,9 +110,12 @@ class MixedEngine:
         plan, alike = self._plan, groups(self._plan, counts)
         coefficients, misfit = departures(plan, effect) if plan.truth.strays else (None, None)
         fitted, is_wrong, boundaries = self._fitted(alike, counts, misfit)
+        drifting = np.zeros(len(plan.fitted.contrasts))
         if coefficients is not None and misfit is not None:
-            form = Information(plan, alike, counts, beside(plan, misfit), fitted).forms[0]
-            coefficients = coefficients - residual_weights(form)[:-1]
+            with_misfit = Information(plan, alike, counts, beside(plan, misfit), fitted)
+            coefficients = coefficients - residual_weights(with_misfit.forms[0])[:-1]
+            if self._allowances and plan.fitted.rows == 1:
+                drifting = drifts(plan, with_misfit)
         means = None
         if coefficients is not None and plan.mean_strays:
             means = estimates(plan, coefficients)
@@ -135,7 +144,9 @@ class MixedEngine:
             imbalance = round(information.imbalance(weights), 3)
         claimed = effect_variances(plan, claimed)
         uneven = attendance(plan, counts, information, covariance, plan.fitted.design)
-        return _Precision(tested, variances, claimed, small_sample, uneven, imbalance, means)
+        skews = skewnesses(plan, counts, information, tested)
+        chances = list(map(Chances, uneven, drifting.tolist(), skews.tolist()))
+        return _Precision(tested, variances, claimed, small_sample, chances, imbalance, means)
 
     def _fitted(self, alike: list[Group], counts: Floats, misfit: Floats | None) -> _Fitted:
         plan, method = self._plan, self._method

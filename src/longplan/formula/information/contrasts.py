@@ -29,11 +29,25 @@ def effect_variances(plan: Plan, tested: Floats) -> Floats:
     """
     if plan.fitted.rows == 1:
         return np.diag(tested)
-    per_effect = np.linalg.lstsq(
-        plan.fitted.design[plan.scheduled], plan.truth.shift[plan.scheduled]
-    )[0]
-    truth = plan.fitted.contrasts[0] @ per_effect
+    truth = _rows_per_effect(plan)
     return np.array([1 / (truth @ np.linalg.solve(tested, truth))])
+
+
+def effect_rows(plan: Plan, tested: Floats) -> Floats:
+    """Return each comparison as one contrast (comparisons, p), whose estimate has variance 1.
+
+    That of a joint test is the mix of its rows that tells most of the true effect.
+    """
+    contrasts = plan.fitted.contrasts
+    if plan.fitted.rows == 1:
+        return contrasts[:, 0] / np.sqrt(np.diag(tested))[:, None]
+    weights = np.linalg.solve(tested, _rows_per_effect(plan))
+    return weights @ contrasts / np.sqrt(weights @ tested @ weights)
+
+
+def _rows_per_effect(plan: Plan) -> Floats:
+    rows, shift = plan.fitted.design[plan.scheduled], plan.truth.shift[plan.scheduled]
+    return plan.fitted.contrasts[0] @ np.linalg.lstsq(rows, shift)[0]
 
 
 class ByShares(Generic[Value]):

@@ -1,0 +1,51 @@
+"""What non-adherence does to an estimate, beyond the mean and covariance that it gives a subject."""
+
+import numpy as np
+
+from longplan.arrays import Floats
+from longplan.formula.information.contrasts import effect_rows, tested_covariance
+from longplan.formula.information.study import Information, inverse
+from longplan.plan.model import Plan
+
+
+def skewnesses(plan: Plan, counts: Floats, information: Information, tested: Floats) -> Floats:
+    """Return that of each estimate (comparisons,), for a normal outcome of single subjects.
+
+    One who crosses at visit j adds u_j to the estimate: the sum, from j on, of its weight on the
+    visit times the gap. `tested` is the true covariance of the tested rows.
+    """
+    mixture, design = plan.truth.mixture, plan.fitted.design
+    if mixture is None or plan.clusters or not plan.family.is_linear:
+        return np.zeros(len(plan.fitted.contrasts))
+    size = design.shape[2]
+    along = inverse(information.forms[0])[:size, :size] @ effect_rows(plan, tested).T
+    precisions = np.array([information.units[each].forms[0] for each in range(len(counts))])
+    parts = np.moveaxis(precisions @ design @ along, 2, 0) * mixture.gaps  # (comparisons, S, T)
+    added = parts @ np.tri(len(plan.times), len(plan.times) + 1)
+    chances = np.diff(mixture.shares, prepend=0, append=1)
+    centred = added - (chances * added).sum(axis=2, keepdims=True)
+    return (chances * centred**3).sum(axis=2) @ counts
+
+
+def added_variances(
+    plan: Plan, counts: Floats, precisions: Floats, covariance: Floats
+) -> Floats:
+    """Return what the true variances of a binary or count mixed model gain, relatively, and then
+    the fitted ones: (2, comparisons). `covariance` is that of its effects.
+
+    A unit's means gain the covariance D = Cov(crossed) ∘ g g', over its size; a binary outcome's
+    own variance follows its mean, and gains nothing. With the precisions P (S, T, T), the fitted
+    variance of the intercepts takes up sum 1'P D P 1 / sum (1'P 1)².
+    """
+    mixture, design = plan.truth.mixture, plan.fitted.design
+    if mixture is None:
+        return np.zeros((2, len(plan.fitted.contrasts)))
+    added = mixture.spread * mixture.gaps[:, :, None] * mixture.gaps[:, None]
+    added *= 1 - np.eye(len(plan.times)) * plan.family.is_binary
+    if plan.clusters:
+        added /= np.outer(plan.clusters.mean_size, plan.kind_shares[plan.kind_of_cell])[:, None]
+    rows, size = effect_rows(plan, tested_covariance(plan, covariance)), design.shape[2]
+    loads, levels = precisions @ design @ covariance[:size, :size] @ rows.T, precisions.sum(axis=2)
+    grown = np.einsum("s,st,stu,su", counts, levels, added, levels) / (counts @ levels.sum(1) ** 2)
+    true = counts @ (loads * (added @ loads)).sum(axis=1)
+    return np.array([true, grown * counts @ loads.sum(axis=1) ** 2])
