@@ -38,6 +38,8 @@ class SummaryEngine:
     def at(self, counts: Floats, effect: float) -> Comparisons:
         each = (self._unit(arm, counts, effect) for arm in range(len(counts)))
         units, means, covariances = map(np.array, zip(*each, strict=True))
+        if self._method.is_default_test:  # a binomial number k has a mean 1 / k above 1 / its mean
+            units = units / (1 + (1 - units / counts) / np.maximum(units, 1))
         pooled, model = np.tensordot(units / units.sum(), covariances, 1), self._method.model
         slope = pooled[0, 1] / pooled[0, 0] if model == "ancova" else float(model == "change")
         weights = np.array([-slope, 1]) / self._scale
