@@ -22,6 +22,7 @@ ROOT = Path(__file__).parents[1]
 TOLERANCE = 0.02
 MOST_LEVEL = 1.2  # times alpha
 BATCH, FEWEST, MOST = 1000, 2000, 40_000  # replicates, under the effect or the null
+SURE = 2.5  # Monte Carlo standard errors from a limit, beyond which a verdict stands
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,11 @@ class Point:
 
     @property
     def has_doubtful_level(self):
-        return abs(self.level - MOST_LEVEL) < 2 * self.level_error and self.run.null_sims < MOST
+        return abs(self.level - MOST_LEVEL) < SURE * self.level_error and self.run.null_sims < MOST
 
     @property
     def has_doubtful_gap(self):
-        return abs(abs(self.gap) - TOLERANCE) < 2 * self.gap_error and self.run.sims < MOST
+        return abs(abs(self.gap) - TOLERANCE) < SURE * self.gap_error and self.run.sims < MOST
 
     @property
     def warned(self):
@@ -185,7 +186,7 @@ def kept_runs(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help="parts of families' names; default: all")
-    parser.add_argument("--seed", type=int, default=9, help="3 to 8, and from 20, were tuned on")
+    parser.add_argument("--seed", type=int, default=10, help="3 to 9, and from 20, were tuned on")
     parser.add_argument("--each", type=int, default=32, help="studies in each family")
     parser.add_argument("--seconds", type=float, default=60, help="of CPU, for a doubtful study")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "calibration.jsonl")

@@ -41,6 +41,8 @@ class Sampling:
     attendance: float = 0.0  # the mean relative rise in the variance from who attends by chance
     borrowed: float = 0.0  # the share of its variance that a within-unit effect has from between
     mixing: float = 0.0  # b (1 - b), for the share b of a GEE's estimate that is between units
+    reweighting: float = 0.0  # the share of variance that a GEE's fitted weights may add
+    unevenness: float = 0.0  # what 1 / df would gain from its units' true variances
     unsteady: float = 0.0  # of an unstructured working correlation: see `instability`
     epsilon: float = 1.0  # a joint test's numerator has rows × epsilon df
     roughness: float = 0.0  # the size of the terms that `own_power` has only roughly

@@ -16,8 +16,10 @@ from longplan.formula.solving.problem import Problem, Weakest
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 
-_NOTABLE_GAP = 0.02  # two SDs, in power
+_NOTABLE_GAP = 0.02  # in power
+_REACH = 2.6  # SDs of the gap
 _LARGE_GAP = 0.1
+_STEEP = 0.35  # the log of the factor by which a misfit raises the standard error
 _CAUSES: dict[Cause, str] = {
     "boundary-fits": "Many fits will put a variance at 0 or a correlation at its limit, which "
     "raises the standard error.",
@@ -39,6 +41,8 @@ _CAUSES: dict[Cause, str] = {
     "units or subjects cannot have.",
     "unstable-working": "An unstructured working correlation is unstable with few subjects or "
     "unequal variances, and some fits may fail.",
+    "whole-events": "The test rests on one visit's events, which are whole numbers, so its power "
+    "rises and falls with n.",
 }
 _PINNED = (
     " A visit whose fitted risk is 0 or 1 takes over the test of a risk difference, and the real "
@@ -65,7 +69,7 @@ def accuracy_cautions(
 def _about_the_gap(scant: Scant) -> Iterator[Reason]:
     """Name the largest cause. The doubt shrinks as exp(-z² / 4), for a power of Phi(z)."""
     variances = doubts(scant)
-    gap = 2 * math.sqrt(sum(variances.values()))
+    gap = _REACH * math.sqrt(sum(variances.values()))
     if gap > _NOTABLE_GAP:
         gap *= max(math.exp(-(special.ndtri(scant.weakest.power) ** 2) / 4), 0.1)
     if gap <= _NOTABLE_GAP:
@@ -95,6 +99,12 @@ def _about_what_is_left_out(scant: Scant) -> Iterator[Reason]:
             "few-strata",
             "Two random strata say next to nothing of their variance, so the formula can overstate "
             'the power. Consider strata = "fixed".',
+        )
+    if scant.misfit and abs(math.log(scant.sampling.se_ratio)) > _STEEP:
+        yield (
+            "steep-ramp",
+            "One constant effect fits these means so ill that fits may settle in several places, "
+            "and the formula's power can be far off.",
         )
     if plan.arms and not plan.clusters and (scant.counts * chance_seen(plan).min(axis=1)).min() < 4:
         yield (

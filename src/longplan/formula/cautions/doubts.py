@@ -8,12 +8,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-import numpy as np
-
 from longplan.formula.cautions.scant import Scant
 from longplan.formula.engines.gee import GeeEngine
 from longplan.plan.analyses.random_terms import has_only_intercepts
-from longplan.plan.missing import chance_seen
 from longplan.plan.random_exposure import scarcity
 
 Cause = Literal[
@@ -32,6 +29,7 @@ Cause = Literal[
     "uneven-attendance",
     "uneven-split",
     "unstable-working",
+    "whole-events",
 ]
 Doubts = Iterator[tuple[Cause, float]]
 
@@ -51,44 +49,53 @@ def doubts(scant: Scant) -> dict[Cause, float]:
 
 
 def _of_any(scant: Scant) -> Doubts:
-    yield "few-left", 0.4 * scant.left_variance
-    yield "uneven-split", 0.23 * scant.rounding
-    yield "unstable-working" if scant.sampling.unsteady else "few-events", scant.sampling.lost
+    sampling, df = scant.sampling, scant.df
+    yield "few-left", 0.41 * scant.left_variance * (1 + 8 / df)
+    yield "uneven-split", 0.21 * scant.rounding
+    yield "unstable-working" if sampling.unsteady else "few-events", sampling.lost
+    yield "few-df", 0.58 / df**2 * (scant.plan.success == "any")
+    if (dealt := scant.dealt_sizes) is not None:
+        yield "unequal-clusters", 0.33 * dealt
+    else:
+        yield "unequal-clusters", 0.065 * scant.size_variance * len(scant.counts) / scant.units
     if course := scant.weakest.course:
-        yield "few-df", 0.06 / max(min(look.df or math.inf for look in course.looks), 1)
+        yield "few-df", 0.062 / max(min(look.df or math.inf for look in course.looks), 1)
 
 
 def _of_mixed(scant: Scant) -> Doubts:
     sampling, plan, units = scant.sampling, scant.plan, scant.units
-    structure = scant.method.structure
+    structure, inflated = scant.method.structure, min(sampling.inflation - 1, 1)
     assert structure is not None
-    if bias := abs(sampling.boundary_bias):
-        is_left_out = has_only_intercepts(structure) or not scant.method.is_default_test
-        yield "boundary-fits", 0.22 * bias * is_left_out
-        yield "boundary-fits", 0.4 * bias / scant.df
-        yield "boundary-fits", 0.026 * sampling.singular * len(scant.counts) / units
-    yield "poor-covariance", 0.11 * min(sampling.inflation - 1, 1) ** 2
-    yield "uneven-attendance", 0.13 * sampling.attendance
-    if sampling.rows > 1:
-        yield "few-df", 0.12 * scant.noise
+    is_left_out = has_only_intercepts(structure) or not scant.method.is_default_test
+    yield "boundary-fits", 0.21 * abs(sampling.boundary_bias) * is_left_out
+    yield "boundary-fits", 0.017 * sampling.singular * len(scant.counts) / units
+    yield "boundary-fits", 0.053 * sampling.singular * inflated
+    yield "few-df", 0.031 * (sampling.rows > 1) / units**0.5
     if plan.clusters:
-        yield "unequal-clusters", 3.9 * scant.size_variance * bias / scant.df
-        yield "unequal-clusters", 2.1 * scant.size_variance / units**2
-        yield "poor-decay", 0.075 * scant.noise * ("decay" in structure.cluster)
+        yield "unequal-clusters", 0.31 * scant.size_variance * inflated
+        yield "boundary-fits", 0.48 * scant.noise / scant.measurements
+        if "decay" in structure.cluster:
+            yield "poor-decay", 0.064 * scant.noise
+            yield "poor-decay", 1.5 * scant.noise / scant.measurements
+    else:
+        yield "poor-covariance", 0.17 * sampling.roughness
+    if not scant.method.is_default_test:
+        yield "poor-covariance", 0.11 * inflated**2
+        yield "uneven-attendance", 0.13 * sampling.attendance
     if scant.planned.truth.crossing is not None:
-        yield "mixture-spread", 1.33 * sampling.attendance
+        yield "mixture-spread", 0.13 * abs(math.log(sampling.se_ratio)) * (sampling.rows - 1)
     elif scant.planned.truth.strays:
-        yield "poor-fit", 0.27 * abs(math.log(sampling.se_ratio))
+        yield "poor-fit", 0.043 * abs(math.log(sampling.se_ratio))
+        yield "poor-fit", 0.024 * scant.misfit / scant.df**0.5
     if exposure := plan.random_exposure:
-        yield "few-exposed", 0.16 * scarcity(exposure) / units
-        yield "few-exposed", 0.46 / units * (exposure.model == "acute" and exposure.entry_sd > 0)
+        yield "few-exposed", 0.14 * scarcity(exposure) / units
+        yield "few-exposed", 0.21 / units * (exposure.model == "acute" and exposure.entry_sd > 0)
 
 
 def _of_summaries(scant: Scant) -> Doubts:
-    yield "unequal-clusters", 0.53 * scant.size_variance / scant.df
-    yield "uneven-split", 0.18 * scant.noise * bool(scant.study.subgroup)
-    if scant.planned.missingness.loses_visits:
-        yield "uneven-attendance", 0.3 * scant.noise * float(1 - chance_seen(scant.planned).min())
+    yield "unequal-clusters", 0.41 * scant.size_variance / scant.df
+    yield "uneven-attendance", 0.15 * scant.noise * scant.lost
+    yield "mixture-spread", 0.075 * scant.noise * (scant.planned.truth.crossing is not None)
 
 
 def _of_gee(scant: Scant) -> Doubts:
@@ -97,20 +104,27 @@ def _of_gee(scant: Scant) -> Doubts:
 
 def _of_sandwich(scant: Scant) -> Doubts:
     sampling, noise, df = scant.sampling, scant.noise, min(scant.df, scant.units)
-    has_baseline = not scant.plan.exposure[:, 0].any()
-    yield "noisy-sandwich", 0.08 / df if scant.study.subgroup else 0.027 / df * has_baseline
-    yield "noisy-sandwich", noise * math.hypot(0.015, 0.085 * scant.spread)
-    yield "poor-fit", 0.09 * scant.misfit / scant.units**0.5
-    yield "noisy-sandwich", 0.32 * sampling.mixing / scant.units
-    yield "noisy-sandwich", 0.14 * sampling.roughness * scant.has_sequences
-    yield "noisy-sandwich", 0.06 * (sampling.rows - 1) / df
-    yield "few-df", 0.6 / df**2 * (scant.plan.success == "any")
-    yield "unequal-clusters", 0.19 * scant.size_variance / df
-    yield "unstable-working", 0.035 * min(sampling.unsteady, 3)
-    if not scant.plan.family.is_linear:
+    family, sizes = scant.plan.family, scant.size_variance
+    yield "noisy-sandwich", 0.018 * noise
+    yield "noisy-sandwich", 0.026 * scant.spread * len(scant.counts) / scant.units
+    yield "noisy-sandwich", 0.014 * sampling.roughness
+    yield "noisy-sandwich", 0.092 * sampling.roughness * (not family.link.gives_ratios)
+    yield "noisy-sandwich", 0.11 * (sampling.rows - 1) / df
+    yield "noisy-sandwich", 0.44 * sampling.mixing * scant.method.is_nested / scant.units
+    yield "noisy-sandwich", 0.53 * sampling.reweighting
+    yield "few-df", 0.041 / df**2
+    yield "poor-fit", 0.11 * scant.misfit / scant.units**0.5
+    yield "unequal-clusters", 4 * sizes * noise / scant.measurements
+    yield "uneven-attendance", 0.25 * sampling.attendance
+    yield "uneven-attendance", 1.4 * sampling.attendance * (len(scant.plan.times) == 1)
+    yield "unstable-working", 0.032 * min(sampling.unsteady, 3)
+    if not family.is_linear:
         events = scant.events(scant.effect)
-        yield "few-events", math.hypot(0.027 / events.usual, 0.018 * scant.curving)
-        yield "few-events", 0.11 * scant.correlation / events.least
+        yield "few-events", 0.0059 / events.usual
+        yield "few-events", 0.028 * scant.has_baseline / events.usual
+        yield "few-events", 0.043 * scant.shared / events.least
+        yield "few-events", 0.12 * sizes / events.least
+        yield "few-events", 0.0052 * scant.curving
 
 
 def _of_score(scant: Scant) -> Doubts:
@@ -118,31 +132,44 @@ def _of_score(scant: Scant) -> Doubts:
     assert isinstance(engine, GeeEngine)
     null = min(weakest.hypothesis.nulls, key=lambda null: abs(null - scant.effect))
     score = engine.score(scant.counts, scant.effect, weakest.index, null)
-    misjudged = abs(math.log(np.trace(score.covariance) / np.trace(score.assumed)))
-    coupling, roughness = abs(score.coupling), abs(score.stretch) + abs(score.shift)
-    yield "noisy-sandwich", coupling * math.hypot(0.14 * misjudged, 0.17 * bool(plan.arms))
-    yield "noisy-sandwich", 0.076 * roughness
-    yield "noisy-sandwich", 0.16 * scant.correlation * len(plan.visit_times) / scant.units
-    yield "noisy-sandwich", scant.noise * (0.75 if plan.members or sampling.rows > 1 else 0.1)
-    yield "mixture-spread", 0.07 * scant.noise**0.5 * (plan.truth.crossing is not None)
-    yield "unstable-working", 0.048 * min(sampling.unsteady, 3)
-    yield "few-events", math.hypot(0.021 / scant.events(scant.effect).usual, 0.01 * scant.curving)
-    yield "few-events", 0.13 * coupling * (not plan.family.link.gives_ratios)
-    yield "few-events", 0.9 * float(np.exp(-score.events).sum())  # null fits that fail
+    roughness = score.terms.bend(score.multiple, math.inf, 1).roughness
+    events, is_binary = scant.events(scant.effect), plan.family.is_binary
+    yield "noisy-sandwich", 0.034 * roughness
+    yield "noisy-sandwich", 0.36 * roughness * scant.lost
+    yield "noisy-sandwich", 0.14 * scant.correlation * len(scant.counts) / scant.units
+    yield "noisy-sandwich", 0.093 * bool(plan.arms) * plan.fitted.design.shape[2] / scant.units
+    yield "noisy-sandwich", 0.35 * scant.noise * bool(plan.members or sampling.rows > 1)
+    yield "noisy-sandwich", 0.042 * (scant.method.working == "ar1") / scant.units**0.5
+    yield "unstable-working", 0.045 * min(sampling.unsteady, 3)
+    yield "few-events", 0.0069 / events.usual
+    yield "few-events", 0.77 * (1 - score.terms.kept(score.multiple))  # null fits that fail
+    if is_binary:
+        yield "few-events", 0.36 * score.coupling**2
+    else:
+        yield "few-events", 0.031 * abs(score.skewness)
+        yield "few-events", 0.025 / events.usual
+    if is_binary and scant.rests_on_one_visit:
+        yield "whole-events", 0.2 * scant.noise
+        yield "whole-events", 0.069 * (not scant.lost) / scant.units**0.5
 
 
 def _of_glmm(scant: Scant) -> Doubts:
     sampling, truth, structure = scant.sampling, scant.planned.truth, scant.method.structure
     assert structure is not None
-    yield "rough-standard-error", math.hypot(0.075 * sampling.roughness, 0.03 * scant.noise)
-    yield "rough-standard-error", 0.1 * scant.curving * (not has_only_intercepts(structure))
-    yield "rough-standard-error", 0.042 * scant.curving * scant.plan.has_groups
-    yield "rough-standard-error", 0.036 * scant.noise**0.5 * (scant.plan.success == "any")
-    yield "few-df", 0.06 * (sampling.rows - 1) / min(scant.df, scant.units)
-    yield "few-events", 0.038 / scant.events(scant.effect).usual
-    yield "unequal-clusters", 0.17 * scant.size_variance * len(scant.counts) / scant.units
-    yield "mixture-spread", 1.3 / scant.df * (truth.crossing is not None)
-    yield "poor-fit", 0.014 * scant.misfit
+    units, events = scant.units, scant.events(scant.effect)
+    yield "rough-standard-error", 0.093 * sampling.roughness
+    yield "rough-standard-error", 0.0092 * scant.noise
+    yield "rough-standard-error", 0.0085 * scant.curving
+    yield "rough-standard-error", 0.035 * scant.spread * len(scant.counts) / units
+    yield "rough-standard-error", 0.023 * (not has_only_intercepts(structure)) / units**0.5
+    yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
+    yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / scant.measurements**2
+    yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
+    yield "few-events", 0.02 / events.usual
+    yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df
+    yield "mixture-spread", 0.55 / scant.df * (truth.crossing is not None)
+    yield "mixture-spread", 0.17 * abs(math.log(sampling.se_ratio))
+    yield "poor-fit", 0.013 * scant.misfit
 
 
 _OF_FITTER: dict[str, Callable[[Scant], Doubts]] = {

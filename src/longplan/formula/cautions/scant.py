@@ -1,21 +1,27 @@
 """Measures of how little a study has: of units, events, and room to estimate its covariance."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from longplan.arrays import Floats
 from longplan.document import counted
 from longplan.formula.engines.analysed import AnalysedEngine
-from longplan.formula.solving.problem import Problem, Weakest
+from longplan.formula.power import power_of
+from longplan.formula.solving.problem import Problem, Weakest, engine_for
+from longplan.plan.clusters import whole_sizes
 from longplan.plan.families.base import Discrete
 from longplan.plan.members import dealt, whole_counts
 from longplan.plan.missing import chance_seen, units_kept
 from longplan.plan.model import Plan
 
 Reason = tuple[str, str]  # a code and a sentence
+
+_MOST_DEALT = 30  # clusters; with more, any sizes that they may have average out
 
 
 class Events(NamedTuple):
@@ -70,6 +76,58 @@ class Scant:
     def size_variance(self) -> float:
         """The squared CV of the clusters' sizes."""
         return float(self.plan.clusters.cv[-1]) ** 2 if self.plan.clusters else 0.0
+
+    @property
+    def measurements(self) -> float:
+        """Those that a unit of the last sequence is expected to give."""
+        plan = self.plan
+        size = float(plan.clusters.mean_size[-1]) if plan.clusters else 1.0
+        return size * float(chance_seen(plan)[-1] @ plan.scheduled[-1])
+
+    @cached_property
+    def lost(self) -> float:
+        """The share that is not seen, at the worst visit."""
+        return float(1 - chance_seen(self.plan)[self.plan.scheduled].min())
+
+    @property
+    def has_baseline(self) -> bool:
+        return not self.plan.exposure[:, 0].any()
+
+    @property
+    def rests_on_one_visit(self) -> bool:
+        """Say whether least squares would take the estimate from one visit's means alone."""
+        design, contrast = self.plan.fitted.design, self.plan.fitted.contrasts[self.weakest.index]
+        loads = np.linalg.lstsq(design.reshape(-1, design.shape[2]).T, contrast.T)[0]
+        return bool(
+            np.count_nonzero(np.abs(loads).reshape(*design.shape[:2], -1).sum((0, 2)) > 1e-9) == 1
+        )
+
+    @property
+    def shared(self) -> float:
+        """About the share of a cluster mean's variance that its members have in common."""
+        clusters, truth = self.plan.clusters, self.plan.truth.covariances
+        if clusters is None or truth.cluster is None:
+            return 0.0
+        ratio = clusters.mean_size.max() * truth.cluster[:, -1, -1].max()
+        return float(ratio / (ratio + self._whole_covariance[-1, -1]))
+
+    @property
+    def dealt_sizes(self) -> float | None:
+        """The change in the power's probit from giving few clusters the simulation's sizes.
+
+        It is None where they are not simply one for each unit.
+        """
+        plan, weakest = self.planned, self.weakest
+        if plan.clusters is None or not self.size_variance or self.bearers > _MOST_DEALT:
+            return 0.0
+        if plan.members or plan.has_groups or plan.missingness.clusters.any():
+            return None
+        sizes = whole_sizes(plan, self.enrolled.astype(np.int64))
+        listed = replace(plan, clusters=replace(plan.clusters, sizes=sizes))
+        found = engine_for(listed, plan.methods[0]).at(self.enrolled, self.effect)
+        pair = self.sampling, found.each[weakest.index]
+        powers = np.clip([power_of(each, weakest.hypothesis) for each in pair], 1e-6, 1 - 1e-6)
+        return float(np.ptp(special.ndtri(powers)))
 
     @property
     def left_variance(self) -> float:

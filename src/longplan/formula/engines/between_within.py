@@ -9,7 +9,7 @@ import numpy as np
 from longplan.arrays import Floats
 from longplan.formula import distributions
 from longplan.formula.engines.glmm_variances import FittedVariance
-from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.probit_terms import ProbitTerms, Term
 from longplan.formula.information.design_rows import padded_contrasts
 from longplan.formula.power import Sampling, power_of
 from longplan.plan.analyses.random_terms import periods_of
@@ -83,14 +83,14 @@ class BetweenWithin:
         if strata.borrows[comparison]:  # half of Meier's term is the estimate's own
             inflated = 2 * float(share * (1 - share)) / max(units - strata.between_effects, 1)
             sampling = replace(sampling, df=df, inflation=1 + inflated)
-            return ProbitTerms(shift=-0.5 * inflated).applied(sampling)
+            return ProbitTerms((Term(shift=-0.5 * inflated),)).applied(sampling)
         is_borrowed = not strata.is_between[comparison] and share <= _WHOLLY_BETWEEN
         sampling = replace(sampling, df=df, borrowed=float(share) * is_borrowed)
         if self._fitted:
             power = partial(self._fitted[comparison].power, sampling, float(counts.sum()), factor)
             return replace(sampling, own_power=power)
         if is_borrowed:  # ML's variance between units is too small
-            return ProbitTerms(shift=0.46 * share / max(units, 1)).applied(sampling)
+            return ProbitTerms((Term(shift=0.46 * share / max(units, 1)),)).applied(sampling)
         if not (strata.by_dispersion and strata.is_between[comparison]) or share > _WHOLLY_BETWEEN:
             return sampling
         return replace(sampling, own_power=partial(self._power, sampling, units, share))

@@ -1,5 +1,6 @@
 """Generalised estimating equations: the sandwich at the limit of the working correlation."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,8 +11,8 @@ from longplan.arrays import Floats
 from longplan.errors import InputError
 from longplan.formula.engines.pooled_score import Score, score_at
 from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.sandwich_shape import Shape, Sized, of_any_sandwich, sandwich_shapes
 from longplan.formula.engines.unstable_working import instability, unstable_terms
-from longplan.formula.engines.wald_shape import Sized, of_any_sandwich, sandwich_shapes
 from longplan.formula.information.attendance import Attendance, attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
@@ -41,14 +42,14 @@ from longplan.plan.model import Plan
 from longplan.plan.time_at_risk import by_piece, by_visit
 
 _SAMPLED_SUBJECTS = 4000  # for the df and the score, when exposure histories are random
+_STEP = 0.35  # in the log of the clusters' working variance
 
 
 class _Sandwich(NamedTuple):
     tested: Floats
     variances: Floats
     leverages: Leverages | None
-    shapes: list[ProbitTerms]
-    mixings: list[float]
+    shapes: list[Shape]
     attendance: list[Attendance]
     unsteady: float  # an unstructured working correlation's `instability`
 
@@ -74,7 +75,7 @@ class GeeEngine:
 
     def at(self, counts: Floats, effect: float) -> Comparisons:
         sandwich, multiple = self._tested.at(counts, effect)
-        tested, variances, leverages, shapes, mixings, uneven, unsteady = sandwich
+        tested, variances, leverages, shapes, uneven, unsteady = sandwich
         plan, method, each = self._plan, self._method, []
         exponent, units = EXPONENTS[method.correction], float(counts.sum())
         # Residuals lose about this share of their variance to the fit. Kauermann and Carroll
@@ -97,7 +98,9 @@ class GeeEngine:
                 rows=plan.fitted.rows,
                 inflation=1 + uneven[index].lasting if plan.clusters else inflation,
                 attendance=uneven[index].passing / multiple,
-                mixing=mixings[index],
+                mixing=shapes[index].mixing,
+                reweighting=shapes[index].reweighting / multiple,
+                unevenness=shapes[index].unevenness / multiple,
                 unsteady=unsteady / multiple,
                 se_ratio=(ratio if exponent > 0.5 else 1.0) * float(misfits[index]),
                 claimed_se_ratio=ratio if exponent < 0.5 else 1.0,
@@ -105,7 +108,7 @@ class GeeEngine:
             if method.test.pools_variance:
                 power = partial(self._score_power, counts, effect, index)
                 sampling = replace(sampling, se_ratio=1.0, claimed_se_ratio=1.0, own_power=power)
-            sampling = shapes[index].applied(sampling, multiple) if shapes else sampling
+            sampling = shapes[index].terms.applied(sampling, multiple)
             if unsteady:
                 sampling = unstable_terms(unsteady / multiple, plan.family).applied(sampling)
             each.append(sampling)
@@ -183,40 +186,36 @@ class GeeEngine:
         check_work(plan, alike, 1)
         moments = _pair_moments(plan, alike, counts)
         working = self._working(alike, *moments)
-        information = Information(
-            plan,
-            alike,
-            counts,
-            self._rows(effect),
-            lambda index: working.then(true_stacks(plan, index)),
-        )
-        bread, meat = information.forms
-        naive = inverse(bread)
-        tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
-        leverages, shapes, unsteady, test = None, [], 0.0, self._method.test
+        fit = partial(_fit, plan, alike, counts, self._rows(effect))
+        information, naive, tested = fit(working)
+        leverages, unsteady, test = None, 0.0, self._method.test
         uneven = [Attendance()] * len(plan.fitted.contrasts)
-        mixings = [0.0] * len(uneven)
+        shapes = [Shape(ProbitTerms())] * len(uneven)
         if test.df == "leverage":
             leverages = self._leverages(alike, counts, effect, working)
             roots = np.array([self._roots(each, effect) for each in range(len(counts))])
             weighted = plan.fitted.design * roots[:, :, None]
             uneven = attendance(plan, counts, information, naive, weighted)
-            skews = skewnesses(plan, counts, information, tested).tolist()
-            shapes = [ProbitTerms(lean=0.7 * each) for each in skews]
             if (self._kinds or plan.clusters) and not plan.random_exposure:
                 units = [self._sized(information.units[k], each) for k, each in enumerate(roots)]
-                is_correlated = self._method.working != "independence"
-                found = sandwich_shapes(plan, counts, effect, units, is_correlated=is_correlated)
-                shapes, mixings = [each[0] for each in found], [each[1] for each in found]
-            shapes = list(map(partial(of_any_sandwich, plan.fitted.rows), shapes, uneven))
+                shapes = sandwich_shapes(
+                    plan,
+                    counts,
+                    effect,
+                    units,
+                    slopes=_slopes(plan, fit, working, tested),
+                    is_correlated=self._method.working != "independence",
+                )
+            for index, skewness in enumerate(skewnesses(plan, counts, information, tested)):
+                more = of_any_sandwich(plan.fitted.rows, uneven[index], float(skewness))
+                shapes[index] = shapes[index].with_terms(more)
         if self._method.working == "unstructured" and (leverages or test.pools_variance):
             pairs = moments[0][0]
             true = np.tensordot(counts, plan.truth.covariances.subject, 1)
             whole = np.s_[: len(pairs), : len(pairs)]  # visits, without their pieces at risk
             unsteady = instability(working.subject[0][whole], true[whole], pairs, counts.sum())
-        return _Sandwich(
-            tested, effect_variances(plan, tested), leverages, shapes, mixings, uneven, unsteady
-        )
+        variances = effect_variances(plan, tested)
+        return _Sandwich(tested, variances, leverages, shapes, uneven, unsteady)
 
     def _roots(self, sequence: int, effect: float) -> Floats:
         """Return the roots (T,) of a sequence's mean weights."""
@@ -249,6 +248,36 @@ class GeeEngine:
         return Stacks(
             by_piece(plan, own)[None], by_piece(plan, shared)[None] if plan.clusters else None
         )
+
+
+class _Fit(NamedTuple):
+    information: Information
+    naive: Floats  # B^-1
+    tested: Floats
+
+
+def _fit(
+    plan: Plan, alike: list[Group], counts: Floats, rows: list[Floats], working: Stacks
+) -> _Fit:
+    information = Information(
+        plan, alike, counts, rows, lambda index: working.then(true_stacks(plan, index))
+    )
+    bread, meat = information.forms
+    naive = inverse(bread)
+    tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
+    return _Fit(information, naive, tested)
+
+
+def _slopes(plan: Plan, fit: Callable[[Stacks], _Fit], working: Stacks, tested: Floats) -> Floats:
+    """Return the `slopes` of `sandwich_shapes`, by central differences."""
+    if working.cluster is None or working.cluster.min() < 0 or not working.cluster.any():
+        return np.zeros((len(plan.fitted.contrasts), 2))
+    lower, higher = (
+        fit(replace(working, cluster=working.cluster * np.exp(step))).tested
+        for step in (-_STEP, _STEP)
+    )
+    logs = np.log([effect_variances(plan, each) for each in (lower, tested, higher)])
+    return logs.T @ [[-0.5, 1], [0, -2], [0.5, 1]] / [_STEP, _STEP**2]
 
 
 def _padded(contrast: Floats, columns: int) -> Floats:

@@ -14,8 +14,8 @@ from longplan.formula.engines.glmm_subject import (
     poisson_line_information,
 )
 from longplan.formula.engines.glmm_variances import UnitVariances
+from longplan.formula.engines.model_shape import model_shapes
 from longplan.formula.engines.probit_terms import ProbitTerms
-from longplan.formula.engines.wald_shape import model_shapes
 from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
 from longplan.formula.information.design_rows import subject_kinds
 from longplan.formula.information.mixture import added_variances
@@ -98,7 +98,9 @@ class GlmmEngine:
             if self._variances is not None:
                 fitted = self._variances.fitted(counts, precisions[:, :-1, :-1], covariance)
             added = added_variances(plan, counts, precisions[:, :-1, :-1], covariance)
-            between = BetweenWithin(plan, self._strata, counts, units, covariance, fitted, added=added)
+            between = BetweenWithin(
+                plan, self._strata, counts, units, covariance, fitted, added=added
+            )
             shapes = model_shapes(
                 plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=bool(fitted)
             )

@@ -18,7 +18,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula import distributions
-from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.probit_terms import ProbitTerms, Term
 from longplan.formula.information.design_rows import padded_contrasts
 from longplan.formula.power import Sampling, power_of
 from longplan.plan.analyses.method import Structure
@@ -35,6 +35,7 @@ class FittedVariance:
     bias: float
     variance: float
     floor: float
+    has_sites: bool
 
     def power(self, sampling: Sampling, units: float, factor: float, test: Hypothesis) -> float:
         """Return that of the t test whose V is multiplied by `factor`."""
@@ -45,11 +46,16 @@ class FittedVariance:
         ratios, weights = np.append(ratios, lowest), np.append(weights, 1 - weights.sum())
         tail = tail_level(test)
         by_t, by_z = (distributions.critical_value(tail, df) for df in (sampling.df, math.inf))
-        errors = ratios * sampling.se_ratio * math.sqrt(mean * factor) * (by_t / by_z if by_z else 1)
+        errors = (
+            ratios * sampling.se_ratio * math.sqrt(mean * factor) * (by_t / by_z if by_z else 1)
+        )
         given = (replace(sampling, df=math.inf, se_ratio=float(error)) for error in errors)
         power = float(weights @ [power_of(each, test) for each in given])
         # Fits on the floor have more spread than this gives them.
-        terms = ProbitTerms(stretch=-0.025 * float(weights[-1]), shift=0.1 * (1 - mean))
+        on_floor, shift = float(weights[-1]), 0.1 * (1 - mean)
+        shift += self.has_sites * on_floor * (1 / units - 0.34 / units**0.5)
+        stretch = -0.025 * on_floor - 0.85 * sampling.borrowed / units
+        terms = ProbitTerms((Term(stretch, shift),))
         return power_of(terms.applied(replace(sampling, own_power=lambda _: power)), test)
 
 
@@ -90,7 +96,8 @@ class UnitVariances:
             most = int(closeness.argmax())
             fall = self._room[most] * variance / moved[most] if moved[most] > 0 else 1.0
             floor = float(np.clip(1 - fall, 1e-6, 1))
-            found.append(FittedVariance(float(counts.sum()), float(slopes @ bias), variance, floor))
+            moments = float(slopes @ bias), variance, floor
+            found.append(FittedVariance(float(counts.sum()), *moments, self._plan.is_multisite))
         return found
 
 

@@ -6,7 +6,7 @@ The terms follow from the design, and their factors are fitted to simulations: d
 from dataclasses import replace
 from typing import NamedTuple
 
-from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.probit_terms import ProbitTerms, Term
 from longplan.formula.information.attendance import Attendance
 from longplan.formula.information.small_sample import SingularFits
 from longplan.formula.power import Sampling
@@ -39,7 +39,7 @@ class Allowances:
         is_plain = structure.cluster == ("intercept",)
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
         self._decays = "decay" in structure.cluster
-        self._has_groups = plan.has_groups
+        self._has_clusters, self._has_groups = plan.clusters is not None, plan.has_groups
         self._has_slopes = structure.slope or "slope" in structure.cluster
         # Over n, the relative rise in the variance, and the stretch.
         self._lost = 0.25 * bool(self._decays and plan.exposure.any(axis=1).all())
@@ -58,7 +58,7 @@ class Allowances:
         multiple: float,
     ) -> Sampling:
         """Return the sampling of a study of `units`, a `multiple` of those of `chances`."""
-        passing, drifted = sampling.attendance, 1 + 1.6 * chances.drift
+        passing, drifted, df = sampling.attendance, 1 + 1.6 * chances.drift, max(sampling.df, 1)
         inflation = sampling.inflation * (1 + self._lost / units)
         stretch = self._stretch / units - 0.78 * passing
         shift, floored = -0.15 * passing - 1.9 * chances.drift / units, 1.0
@@ -66,16 +66,22 @@ class Allowances:
             floored, inflated = _floored_errors(singular.bias, sampling.df), inflation - 1
             inflated, reached = min(inflated, _MOST_INFLATED), singular.reached
             stretch += 0.3 * sampling.rows * (floored - 1) + 0.2 * inflated * self._decays
-            stretch -= 0.55 * self._has_groups * reached / max(sampling.df, 1)
             shift += 0.15 * (floored - 1) + inflated * (0.64 * inflated - 0.19 * reached)
             shift += 0.07 * inflated * self._has_slopes - 0.12 * singular.overlap
+            stretch -= 0.55 * self._has_groups * reached / df
+            if self._has_clusters:
+                stretch += 3.4 * (floored - 1) / df
+                shift += (0.86 * inflated - 1.6 * (floored - 1) * self._has_slopes) / df
+                shift -= 0.11 * inflated * reached + 27 * passing / df
+            else:
+                stretch, shift = stretch - 1.6 * inflated / df, shift + 0.04 * inflated
         sampling = replace(
             sampling,
             inflation=inflation * (1 + chances.attendance.lasting) * drifted,
             se_ratio=sampling.se_ratio * floored / drifted**0.5,
         )
-        lean = chances.skewness / 2 / multiple**0.5
-        return ProbitTerms(lean=lean, stretch=stretch, shift=shift).applied(sampling)
+        leaning = Term(chances.skewness / 2 / multiple**0.5, by_n=0.5)
+        return ProbitTerms((Term(stretch, shift), leaning)).applied(sampling)
 
 
 def _floored_errors(bias: float, df: float) -> float:

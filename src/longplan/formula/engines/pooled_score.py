@@ -7,14 +7,15 @@ of those are taken from each outcome's own, spread over the visits by their corr
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from longplan.arrays import Floats
 from longplan.formula import distributions
-from longplan.formula.engines.probit_terms import bent, chance_of_a_fit
+from longplan.formula.engines.probit_terms import ProbitTerms, Term, bent
+from longplan.formula.engines.score_shape import score_terms
 from longplan.formula.information.null_fit import NullFit, Residuals
 from longplan.formula.information.study import inverse
 from longplan.plan.families.base import Discrete
@@ -33,9 +34,8 @@ class Score:
     skewness: float = 0.0
     coupling: float = 0.0  # Cov(s / its SD, V / its limit)
     noise: float = 0.0  # Var(V / its limit)
-    stretch: float = 0.0  # of the probit of the power, in proportion to 1 / n
-    shift: float = 0.0
-    events: Floats = field(default_factory=lambda: np.zeros(0))  # as in `ProbitTerms`
+    terms: ProbitTerms
+    multiple: float = 1.0  # of the counts of `terms`
 
     @property
     def rows(self) -> int:
@@ -43,16 +43,14 @@ class Score:
 
     def times(self, multiple: float) -> "Score":
         """Return the same at a multiple of the counts."""
-        return Score(
-            mean=self.mean,
+        return replace(
+            self,
             covariance=self.covariance / multiple,
             assumed=self.assumed / multiple,
             skewness=self.skewness / multiple**0.5,
             coupling=self.coupling / multiple**0.5,
             noise=self.noise / multiple,
-            stretch=self.stretch / multiple,
-            shift=self.shift / multiple,
-            events=self.events * multiple,
+            multiple=self.multiple * multiple,
         )
 
     def power(self, hypothesis: Hypothesis, sign: int) -> float:
@@ -71,7 +69,9 @@ class Score:
         needed = (critical * errors - shift) / sd
         needed -= np.clip(sign * faded * self.skewness, -1, 1) * (np.minimum(needed**2, 4) - 1) / 6
         power = min(float(weights @ special.ndtr(-needed)), 1)
-        return bent(power, self.stretch, self.shift, faded) * chance_of_a_fit(self.events)
+        stretch, lift, _ = self.terms.bend(self.multiple, math.inf, sign)
+        power = bent(power, critical * stretch, critical * lift, distance)
+        return power * self.terms.kept(self.multiple)
 
     def _joint_power(self, precision: Floats, distance: float, alpha: float) -> float:
         """Take s' V^-1 s as a multiple of a noncentral chi-square, with its mean and variance.
@@ -84,7 +84,8 @@ class Score:
         scale = (mean - max(mean**2 - self.rows * half_variance, 0) ** 0.5) / self.rows
         noncentrality = max(mean / scale - self.rows, 0)
         power = distributions.f_tail(alpha, self.rows, math.inf, noncentrality, scale**-0.5)
-        return bent(power, self.stretch * distance, 0, min(distance / 4, 1))
+        stretch = self.terms.bend(self.multiple, math.inf, 1).stretch
+        return bent(power, stretch * distance, 0, distance)
 
 
 def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
@@ -114,8 +115,8 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
     mean, assumed = direction.T @ fit.score, np.einsum("satb,st->ab", squares, used)
     subjects = sum(each.counts.sum() for each in fit.residuals)
     if rows > 1:  # of a binary outcome's V, only the correlations follow the score
-        stretch = (0.4 if family.is_binary else 1.1) / subjects
-        return Score(mean=mean, covariance=covariance, assumed=assumed, stretch=stretch)
+        terms = ProbitTerms((Term((0.4 if family.is_binary else 1.1) / subjects),))
+        return Score(mean=mean, covariance=covariance, assumed=assumed, terms=terms)
     form, through_fit = squares[:, 0, :, 0], np.zeros(len(direction))
     if family.is_binary:  # only the correlations are estimated; the variances follow the fit
         form = (form - np.diag((form * used).sum(axis=1))) / np.outer(sds, sds)
@@ -127,8 +128,8 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         sums += _cumulants(each, family, weighted @ direction[:, 0], linear, form / subjects)
     sd, limit = covariance.item() ** 0.5, assumed.item()
     skewness, coupling, noise = sums[0] / sd**3, sums[1] / sd / limit, sums[2] / limit**2
-    stretch, shift = _probit_terms(
-        fit, family, direction[:, 0], pairs.diagonal(), skewness * coupling, noise
+    found = score_terms(
+        fit, family, direction[:, 0] / sd, form / subjects / limit, coupling=coupling, noise=noise
     )
     return Score(
         mean=mean,
@@ -137,52 +138,8 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         skewness=skewness,
         coupling=coupling,
         noise=noise,
-        stretch=stretch,
-        shift=shift,
-        events=fit.events(family),
+        terms=ProbitTerms(found, fit.events(family)),
     )
-
-
-def _probit_terms(
-    fit: NullFit, family: Discrete, direction: Floats, seen: Floats, twist: float, noise: float
-) -> tuple[float, float]:
-    """Return the stretch and the shift, whose factors are fitted to simulations.
-
-    `seen` (T,) counts the subjects at each visit, and `twist` is the skewness times the coupling.
-    A count's V is more skewed than a chi-square, so most of its values are lower. A risk difference
-    gives most weight to the visits whose risk comes out nearest 0 or 1, where arms differ least.
-    """
-    subjects, visits = sum(each.counts.sum() for each in fit.residuals), len(seen)
-    if not family.is_binary:
-        common, _ = _wobbles(fit, family, direction)
-        lost = max(1 - seen[seen > 0].min() / subjects, 0)
-        stretch = 0.55 * lost * min(noise, 0.5) - 0.22 * (visits - 1) / subjects
-        shift = 0.33 * noise + 0.03 * common + 1.5 * lost / subjects
-    elif family.link.gives_ratios:
-        correlation = (fit.residuals[0].correlation.sum() - visits) / max(visits**2 - visits, 1)
-        stretch = -1.7 * float(np.clip(twist, -0.1, 0.1))
-        shift = 1.6 * correlation * min(noise, 0.2) - 0.5 / subjects
-    else:
-        _, apart = _wobbles(fit, family, direction)
-        stretch, shift = -1.8 * apart, -0.42 / subjects
-    return float(stretch), float(shift)
-
-
-def _wobbles(fit: NullFit, family: Discrete, direction: Floats) -> tuple[float, float]:
-    """Return the variance of the logs of the fitted variances: its common part, and the rest.
-
-    Each cell counts by its share in the information along `direction` (p,).
-    """
-    whole, each_cell, together = 0.0, 0.0, np.zeros(len(direction))
-    for sequence, each in enumerate(fit.residuals):
-        along = each.slopes @ direction
-        moves = family.skewness(each.fitted)[:, :, None] * each.slopes
-        shares = each.counts[:, None] * (along @ fit.subjects[sequence].forms[0]) * along
-        whole += shares.sum()
-        each_cell += (shares * (moves @ fit.free_covariance * moves).sum(axis=2)).sum()
-        together += np.tensordot(shares, moves, 2)
-    common = family.dispersion * together @ fit.free_covariance @ together / whole**2
-    return float(common), float(family.dispersion * each_cell / whole - common)
 
 
 def _cumulants(

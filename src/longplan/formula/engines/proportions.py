@@ -1,12 +1,13 @@
 """One binary measurement of each subject: power by listing every result that the study can have."""
 
 import math
-from functools import lru_cache, partial
+from collections import Counter
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 from scipy import special
 
-from longplan.arrays import Floats, Integers
+from longplan.arrays import Floats
 from longplan.formula.distributions import critical_value
 from longplan.formula.power import Comparisons, Sampling
 from longplan.plan.adherence import as_adhered
@@ -21,7 +22,7 @@ from longplan.plan.model import Plan
 # The largest SD of an arm's events that is enumerated. Beyond it the normal law is as good.
 _LARGEST_SD = {"one arm": 100.0, "score": 12.0, "exact": 20.0}
 _REACH = 5.5  # SDs, which leave out a chance below 1e-7
-_DROPOUT_SLICES = (64, 8)  # of the numbers seen, for one arm and for two
+_MOST_LISTED = 40  # subjects; the power of few jumps much from one number seen to the next
 
 
 class ProportionsEngine:
@@ -80,20 +81,35 @@ class ProportionsEngine:
         return risks.clip(1e-12, 1 - 1e-12)
 
 
-def _numbers_seen(counts: Floats, chances: Floats) -> Integers:
-    """Return (slices, arms) equally likely numbers seen: a Latin hypercube of their binomials."""
-    if (chances == 1).all():
-        return counts[None].astype(np.int64)
-    slices = _DROPOUT_SLICES[len(counts) - 1]
-    places = np.arange(slices)[:, None] * [1, 3][: len(counts)] % slices
-    quantiles = special.bdtrik((places + 0.5) / slices, counts, chances.clip(0, 1 - 1e-12))
-    return np.ceil(np.nan_to_num(quantiles)).clip(0, counts).astype(np.int64)
+def _numbers_seen(counts: Floats, chances: Floats) -> dict[tuple[int, ...], float]:
+    """Return the numbers that the arms may have seen, and their chances.
+
+    Those of a larger study are equally likely points of a Latin hypercube of the binomials.
+    """
+    whole, chances = counts.astype(int).tolist(), chances.clip(0, 1 - 1e-12)
+    if chances.min() > 1 - 1e-9:
+        return {tuple(whole): 1.0}
+    if sum(whole) <= _MOST_LISTED:
+        arms = map(binomial_chances, (np.arange(count + 1) for count in whole), whole, chances)
+        joint = reduce(np.multiply.outer, arms)
+        joint = np.where(joint > 1e-4, joint, 0)
+        return {
+            tuple(seen): float(joint[*seen] / joint.sum()) for seen in np.argwhere(joint).tolist()
+        }
+    slices, step = (64, 1) if len(whole) == 1 else (34, 21) if sum(whole) <= 200 else (8, 3)
+    places = np.arange(slices)[:, None] * [1, step][: len(counts)] % slices
+    quantiles = special.bdtrik((places + 0.5) / slices, counts, chances)
+    points = np.ceil(np.nan_to_num(quantiles)).clip(0, counts).astype(int).tolist()
+    return {seen: repeats / slices for seen, repeats in Counter(map(tuple, points)).items()}
 
 
 def _mean_power(
-    test: ProportionTest, sizes: Integers, risks: tuple[float, ...], hypothesis: Hypothesis
+    test: ProportionTest,
+    sizes: dict[tuple[int, ...], float],
+    risks: tuple[float, ...],
+    hypothesis: Hypothesis,
 ) -> float:
-    return float(np.mean([_power(test, tuple(seen), risks, hypothesis) for seen in sizes.tolist()]))
+    return sum(chance * _power(test, seen, risks, hypothesis) for seen, chance in sizes.items())
 
 
 @lru_cache(maxsize=4096)

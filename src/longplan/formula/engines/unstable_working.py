@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from longplan.arrays import Floats
-from longplan.formula.engines.probit_terms import ProbitTerms
+from longplan.formula.engines.probit_terms import ProbitTerms, Term
 from longplan.plan.families.base import Family
 
 
@@ -39,8 +39,5 @@ def unstable_terms(unsteady: float, family: Family) -> ProbitTerms:
     """Return the terms for an x of `unsteady`."""
     unsteady = min(max(unsteady, 1e-12), 6)  # beyond that, it is no guide
     failing = 1.4 - 3 / unsteady**0.5
-    return ProbitTerms(
-        stretch=-0.11 * min(unsteady, 1),
-        shift=(0.04 if family.is_linear else -0.05) * min(unsteady, 1),
-        events=-special.log_ndtr([] if family.is_binary else [failing]),
-    )
+    term = Term(-0.11 * min(unsteady, 1), (0.04 if family.is_linear else -0.05) * min(unsteady, 1))
+    return ProbitTerms((term,), -special.log_ndtr([] if family.is_binary else [failing]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula.information.design_rows import padded_contrasts
+from longplan.formula.information.study import too_few_digits
 from longplan.plan.model import Plan
 
 Value = TypeVar("Value")
@@ -18,7 +19,10 @@ _MOST_CELLS = 250_000
 def tested_covariance(plan: Plan, covariance: Floats) -> Floats:
     """Return L Phi L' for the rows L of all comparisons."""
     rows = padded_contrasts(plan, len(covariance))
-    return rows @ covariance @ rows.T
+    tested = rows @ covariance @ rows.T
+    if not tested.diagonal().min() > 0:
+        raise too_few_digits()
+    return tested
 
 
 def effect_variances(plan: Plan, tested: Floats) -> Floats:

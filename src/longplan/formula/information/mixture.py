@@ -1,4 +1,4 @@
-"""What non-adherence does to an estimate, beyond the mean and covariance that it gives a subject."""
+"""What non-adherence does to an estimate, beyond its subjects' mean and covariance."""
 
 import numpy as np
 
@@ -27,9 +27,7 @@ def skewnesses(plan: Plan, counts: Floats, information: Information, tested: Flo
     return (chances * centred**3).sum(axis=2) @ counts
 
 
-def added_variances(
-    plan: Plan, counts: Floats, precisions: Floats, covariance: Floats
-) -> Floats:
+def added_variances(plan: Plan, counts: Floats, precisions: Floats, covariance: Floats) -> Floats:
     """Return what the true variances of a binary or count mixed model gain, relatively, and then
     the fitted ones: (2, comparisons). `covariance` is that of its effects.
 

@@ -195,8 +195,12 @@ def inverse(information: Floats) -> Floats:
         values, vectors = np.linalg.eigh(information * scales)
         if values[0] > 1e-13 * values[-1]:
             return vectors / values @ vectors.T * scales
+    raise too_few_digits()
+
+
+def too_few_digits() -> InputError:
     fix = (
         "The effect cannot be estimated with enough digits. Check for a risk or rate near its "
         "limit, a correlation near 1, dropout near 100% or an extreme size."
     )
-    raise InputError("study", "numerically singular", fix)
+    return InputError("study", "numerically singular", fix)
