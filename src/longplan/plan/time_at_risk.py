@@ -10,7 +10,7 @@ import numpy as np
 
 from longplan.arrays import Flags, Floats, Integers
 from longplan.plan.missing import patterns
-from longplan.plan.model import Pieces, Plan
+from longplan.plan.model import Mixture, Pieces, Plan
 
 _NODES = ((6, 5), (24, 3), (np.inf, 2))  # for up to so many visits
 
@@ -51,7 +51,10 @@ def in_pieces(plan: Plan, effect: float) -> Plan:
         both = np.sqrt(kept[:, :, None] * kept[:, None])
         subject = both * subject + (1 - kept)[:, None] * np.eye(len(visit))
         cluster = None if cluster is None else both * cluster
-    clusters, missing = plan.clusters, plan.missingness
+    clusters, missing, mixture = plan.clusters, plan.missingness, truth.mixture
+    if mixture is not None:
+        shares_crossed, gaps = mixture.shares[:, visit], mixture.gaps[:, visit]
+        mixture = Mixture(shares=shares_crossed, gaps=gaps, spread=mixture.spread[pairs])
     return replace(
         plan,
         pieces=Pieces(visit=visit, seen=seen, weights=chances),
@@ -69,6 +72,7 @@ def in_pieces(plan: Plan, effect: float) -> Plan:
             shift=truth.shift[:, visit],
             time_at_risk=truth.time_at_risk[visit] * share,
             covariances=replace(parts, subject=subject, cluster=cluster),
+            mixture=mixture,
         ),
     )
 

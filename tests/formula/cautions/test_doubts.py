@@ -25,7 +25,7 @@ GAPS = {
         "outcome": {"sd": 1, "correlation": {"kind": "ar1", "rho": 0.27}},
         "analysis": {"effect_by": "constant"},
     },
-    "noisy-sandwich": {
+    "few-events": {
         "n": [4, 3],
         "design": ONCE,
         "outcome": {"family": "count", "mean": 0.22},

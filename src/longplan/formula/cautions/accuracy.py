@@ -17,7 +17,7 @@ from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 
 _NOTABLE_GAP = 0.02  # in power
-_REACH = 2.6  # SDs of the gap
+_REACH = 2.5  # SDs of the gap
 _LARGE_GAP = 0.1
 _STEEP = 0.35  # the log of the factor by which a misfit raises the standard error
 _CAUSES: dict[Cause, str] = {

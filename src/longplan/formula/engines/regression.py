@@ -38,8 +38,6 @@ class SummaryEngine:
     def at(self, counts: Floats, effect: float) -> Comparisons:
         each = (self._unit(arm, counts, effect) for arm in range(len(counts)))
         units, means, covariances = map(np.array, zip(*each, strict=True))
-        if self._method.is_default_test:  # a binomial number k has a mean 1 / k above 1 / its mean
-            units = units / (1 + (1 - units / counts) / np.maximum(units, 1))
         pooled, model = np.tensordot(units / units.sum(), covariances, 1), self._method.model
         slope = pooled[0, 1] / pooled[0, 0] if model == "ancova" else float(model == "change")
         weights = np.array([-slope, 1]) / self._scale
@@ -52,10 +50,13 @@ class SummaryEngine:
         if self._method.test.df == "estimated":
             ratio, df = 1.0, welch
         is_invalid = ratio < 0.99 and self._plan.truth.covariances.sd_ratio != 1
+        # The mean of 1 / k, for a binomial number k of units left, is above 1 over its mean.
+        chance = parts @ ((1 - units / counts).clip(0) / np.maximum(units, 1)) / variance
         sampling = Sampling(
             mean=float(self._signs @ means @ weights),
             variance=variance,
             df=df,
+            inflation=1 + float(chance) * self._method.is_default_test,
             valid_df=welch if is_invalid and math.isfinite(df) else None,
             adjusted_for=adjusted * (self._method.stated_df is None),
             se_ratio=max(ratio, 1.0),  # too large a pooled error costs power; too small earns none
