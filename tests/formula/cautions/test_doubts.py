@@ -26,10 +26,17 @@ GAPS = {
         "analysis": {"effect_by": "constant"},
     },
     "few-events": {
-        "n": [4, 3],
+        "n": [6, 6],
         "design": ONCE,
-        "outcome": {"family": "count", "mean": 0.22},
-        "cluster": {"size": 6, "cv": 0.4, "icc": 0.06},
+        "outcome": {"family": "count", "mean": 0.06},
+        "cluster": {"size": 28, "icc": 0.09},
+    },
+    "few-left": {
+        "n": 30,
+        "design": {"kind": "parallel", "visits": 5, "estimand": "average", "arms": 1},
+        "outcome": NORMAL,
+        "missing": {"dropout": 0.35, "intermittent": 0.15},
+        "analysis": {"model": "anova"},
     },
     "boundary-fits": {
         "n": [4, 4],
@@ -51,6 +58,13 @@ LEVELS = {
         "design": PRE_POST | {"post": 1},
         "outcome": {"family": "count", "mean": 0.04, "correlation": 0.36},
         "cluster": {"size": 18, "icc": 0.08},
+    },
+    "uneven-variances": {
+        "n": [20, 5],
+        "design": ONCE,
+        "outcome": {"sd": 1, "sd_ratio": 3},
+        "cluster": {"size": 10, "icc": 0.1},
+        "analysis": {"model": "gee"},
     },
     "kenward-roger-level": {
         "n": 23,
@@ -90,3 +104,18 @@ def test_a_level_that_is_too_high_is_warned_of_for_the_searches_too(code):
 def test_a_large_study_has_no_such_warning(code):
     study = (GAPS | LEVELS)[code]
     assert not doubts(study | {"n": (200 * np.array(study["n"])).tolist()})
+
+
+def test_two_sides_do_not_save_the_level_of_one_arm_of_skewed_counts():
+    study = {
+        "n": 50,
+        "design": {"kind": "parallel", "visits": 3, "estimand": "average", "arms": 1},
+        "outcome": {"family": "count", "mean": 1.1, "dispersion": 4, "correlation": 0.2},
+    }
+    assert simulate(study | {"effect": 0}, 15_000, 1, 1, null=False).power > 0.06
+    assert doubts(study)["skewed-outcome"].misses_level
+
+
+def test_a_steep_ramp_is_warned_of_even_where_the_formula_is_sure():
+    warnings = solve(GAPS["poor-fit"] | {"n": [600, 600], "effect": 6}).warnings
+    assert "steep-ramp" in {warning.code for warning in warnings if warning.simulation_answers}

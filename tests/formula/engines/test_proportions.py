@@ -163,3 +163,14 @@ def test_what_the_test_is_not_for_is_refused(changes, field, words):
     with pytest.raises(longplan.InputError, match=words) as refusal:
         longplan.solve(stated.changed(changes))
     assert refusal.value.field == field
+
+
+def test_a_small_study_with_dropout_has_the_mean_power_of_the_numbers_seen():
+    seen, lost = range(3, 13), 0.3
+    stated = study(0.6, 0.98, n=[12, 12], missing={"dropout": lost})
+    chances = {count: stats.binom.pmf(count, 12, 1 - lost) for count in seen}
+    mean = sum(
+        chances[first] * chances[second] * longplan.solve(study(0.6, 0.98, n=[first, second])).power
+        for first, second in itertools.product(seen, seen)
+    )
+    assert longplan.solve(stated).power == pytest.approx(mean, abs=0.002)

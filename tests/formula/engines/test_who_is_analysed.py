@@ -116,3 +116,19 @@ def test_a_clusters_mean_is_of_a_binomial_number_of_subjects(size, dropout):
     counted = sum(chances.values())
     each = 0.05 + 0.95 * sum(chance / left for left, chance in chances.items()) / counted
     assert solve(study).variance == pytest.approx(2 * each / (20 * counted), rel=1e-3)
+
+
+def test_a_summary_allows_for_chance_in_how_many_are_left():
+    """The power is the mean of Student's over the arms' binomial numbers."""
+    study = {
+        "n": [14, 14],
+        "effect": 1.2,
+        "design": {"kind": "pre-post", "pre": 1, "post": 1},
+        "outcome": {"sd": 1, "correlation": 0.5},
+        "missing": {"dropout": 0.35},
+        "analysis": {"model": "post"},
+    }
+    first, second = np.meshgrid(np.arange(2, 15), np.arange(2, 15))
+    df, chances = first + second - 2, stats.binom.pmf([first, second], 14, 0.65).prod(axis=0)
+    powers = stats.nct.sf(stats.t.isf(0.025, df), df, 1.2 / np.sqrt(1 / first + 1 / second))
+    assert solve(study).power == pytest.approx((chances * powers).sum(), abs=0.007)

@@ -163,7 +163,7 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "rough-standard-error", 0.035 * scant.spread * len(scant.counts) / units
     yield "rough-standard-error", 0.023 * (not has_only_intercepts(structure)) / units**0.5
     yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
-    yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / scant.measurements**2
+    yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / max(scant.measurements, 3) ** 2
     yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
     yield "few-events", 0.02 / events.usual
     yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df

@@ -22,6 +22,7 @@ from longplan.plan.hypothesis import is_two_sided, tail_level
 
 NOTABLE_EXCESS = 0.11  # the real one may be twice that
 _MOST_LEVEL = 1.2  # times alpha
+_AS_EXCESS = NOTABLE_EXCESS / (_MOST_LEVEL - 1)  # for a derived level, which is not halved
 _PREFER = " Leave out analysis.test for one that holds its level better."
 
 
@@ -33,7 +34,7 @@ def gee_reasons(scant: Scant) -> Iterator[Reason]:
         yield from _about_leverage(scant)
     fitted = (1 + 2.1 * scant.shared) * sampling.mixing / scant.units**0.5
     fitted += (0.15 if test.pools_variance else 0.4) * sampling.unsteady
-    uneven, skewed = 0.8 * max(sampling.unevenness, 0), 0.0
+    uneven, skewed = _of_uneven_variances(scant), 0.0
     if isinstance(family, Discrete):
         skewed = _of_score(scant) if test.pools_variance else _of_wald(scant, family, is_plain)
     if fitted + uneven + skewed <= NOTABLE_EXCESS:
@@ -68,6 +69,16 @@ def _about_leverage(scant: Scant) -> Iterator[Reason]:
             f"The sandwich rests on few {'clusters' if plan.clusters else 'subjects'}, with about "
             f"{df:.2g} df, so this test rejects too often.{_PREFER}",
         )
+
+
+def _of_uneven_variances(scant: Scant) -> float:
+    """Take the statistic to have the t distribution of the true variances' df."""
+    unevenness, df = max(scant.sampling.unevenness, 0), scant.df
+    if not unevenness:
+        return 0.0
+    tail = tail_level(scant.weakest.hypothesis)
+    level = special.stdtr(1 / (1 / df + unevenness), -critical_value(tail, df)) / tail
+    return float(_AS_EXCESS * (level - 1)) if level > _MOST_LEVEL else 0.8 * unevenness
 
 
 def _of_score(scant: Scant) -> float:
@@ -109,7 +120,7 @@ def _of_wald(scant: Scant, family: Discrete, is_plain: bool) -> float:
     excess += 5.5 * scant.sampling.reweighting * scant.has_baseline
     if is_plain:
         excess += 0.12 * spread / events**0.5 + 1.2 * scant.correlation / events
-    return max(excess, 0.55 * _leaning_wald(scant, family))
+    return max(excess, _AS_EXCESS * _leaning_wald(scant, family))
 
 
 def _leaning_wald(scant: Scant, family: Discrete) -> float:

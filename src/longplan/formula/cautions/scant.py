@@ -14,6 +14,7 @@ from longplan.formula.engines.analysed import AnalysedEngine
 from longplan.formula.power import power_of
 from longplan.formula.solving.problem import Problem, Weakest, engine_for
 from longplan.plan.clusters import whole_sizes
+from longplan.plan.designs import design_of
 from longplan.plan.families.base import Discrete
 from longplan.plan.members import dealt, whole_counts
 from longplan.plan.missing import chance_seen, units_kept
@@ -47,7 +48,7 @@ class Scant:
             counts = problem.engine.units(counts)
         self.counts, self.method, self.df = counts, self.plan.methods[0], max(self.sampling.df, 1)
         self.units = max(sum(counts.tolist()), 1)
-        self.has_sequences = self.study.design.kind in ("stepped-wedge", "custom")
+        self.has_sequences = not (design_of(self.study).arms or self.plan.random_exposure)
 
     @property
     def size(self) -> str:
@@ -98,9 +99,8 @@ class Scant:
         """Say whether least squares would take the estimate from one visit's means alone."""
         design, contrast = self.plan.fitted.design, self.plan.fitted.contrasts[self.weakest.index]
         loads = np.linalg.lstsq(design.reshape(-1, design.shape[2]).T, contrast.T)[0]
-        return bool(
-            np.count_nonzero(np.abs(loads).reshape(*design.shape[:2], -1).sum((0, 2)) > 1e-9) == 1
-        )
+        by_visit = np.abs(loads).reshape(*design.shape[:2], -1).sum(axis=(0, 2))
+        return bool(np.count_nonzero(by_visit > 1e-9) == 1)
 
     @property
     def shared(self) -> float:

@@ -1,6 +1,5 @@
 """Generalised estimating equations: the sandwich at the limit of the working correlation."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -8,41 +7,38 @@ from typing import NamedTuple
 import numpy as np
 
 from longplan.arrays import Floats
-from longplan.errors import InputError
 from longplan.formula.engines.pooled_score import Score, score_at
 from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.engines.sandwich_shape import Shape, Sized, of_any_sandwich, sandwich_shapes
 from longplan.formula.engines.unstable_working import instability, unstable_terms
 from longplan.formula.information.attendance import Attendance, attendance
-from longplan.formula.information.contrasts import ByShares, effect_variances, tested_covariance
+from longplan.formula.information.contrasts import ByShares, effect_variances
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
 from longplan.formula.information.leverage import Leverages
 from longplan.formula.information.mixture import skewnesses
 from longplan.formula.information.null_fit import NullFit
 from longplan.formula.information.precision import Layer, Shared
+from longplan.formula.information.sandwich import (
+    pair_moments,
+    sandwich_of,
+    working_slopes,
+    working_stacks,
+)
 from longplan.formula.information.straying import gee_estimates
 from longplan.formula.information.study import (
     Group,
-    Information,
     Stacks,
     check_work,
     groups,
-    inverse,
-    true_stacks,
 )
-from longplan.formula.information.working import settled_correlation, settled_nested
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.plan.analyses.method import EXPONENTS, Method
-from longplan.plan.covariances.matrices import smallest_eigenvalue
 from longplan.plan.families.base import Discrete
 from longplan.plan.feasible_moments import check_effect
 from longplan.plan.hypothesis import Hypothesis
-from longplan.plan.missing import chance_reached, chance_seen
 from longplan.plan.model import Plan
-from longplan.plan.time_at_risk import by_piece, by_visit
 
 _SAMPLED_SUBJECTS = 4000  # for the df and the score, when exposure histories are random
-_STEP = 0.35  # in the log of the clusters' working variance
 
 
 class _Sandwich(NamedTuple):
@@ -84,7 +80,7 @@ class GeeEngine:
         means, misfits = effect * plan.truth.estimands, np.ones(len(variances))
         if plan.mean_strays:
             alike = groups(plan, counts)
-            working = self._working(alike, *_pair_moments(plan, alike, counts))
+            working = working_stacks(plan, self._method, alike, *pair_moments(plan, alike, counts))
             means, misfits = gee_estimates(plan, alike, counts, effect, working)
         for index, variance in enumerate(variances):
             df, ratio, inflation = plain_df(method, units), kept ** (0.5 - exponent), 1.0
@@ -184,9 +180,9 @@ class GeeEngine:
     def _compute(self, counts: Floats, effect: float) -> _Sandwich:
         plan, alike = self._plan, groups(self._plan, counts)
         check_work(plan, alike, 1)
-        moments = _pair_moments(plan, alike, counts)
-        working = self._working(alike, *moments)
-        fit = partial(_fit, plan, alike, counts, self._rows(effect))
+        moments = pair_moments(plan, alike, counts)
+        working = working_stacks(plan, self._method, alike, *moments)
+        fit = partial(sandwich_of, plan, alike, counts, self._rows(effect))
         information, naive, tested = fit(working)
         leverages, unsteady, test = None, 0.0, self._method.test
         uneven = [Attendance()] * len(plan.fitted.contrasts)
@@ -196,14 +192,15 @@ class GeeEngine:
             roots = np.array([self._roots(each, effect) for each in range(len(counts))])
             weighted = plan.fitted.design * roots[:, :, None]
             uneven = attendance(plan, counts, information, naive, weighted)
-            if (self._kinds or plan.clusters) and not plan.random_exposure:
+            is_textbook = not (self._kinds or plan.clusters or plan.truth.covariances.sd_ratio != 1)
+            if not is_textbook and not plan.random_exposure:
                 units = [self._sized(information.units[k], each) for k, each in enumerate(roots)]
                 shapes = sandwich_shapes(
                     plan,
                     counts,
                     effect,
                     units,
-                    slopes=_slopes(plan, fit, working, tested),
+                    slopes=working_slopes(plan, fit, working, tested),
                     is_correlated=self._method.working != "independence",
                 )
             for index, skewness in enumerate(skewnesses(plan, counts, information, tested)):
@@ -229,83 +226,7 @@ class GeeEngine:
         scales = np.outer(roots, roots) * [[[1]], [[self._plan.family.dispersion]]]
         return Sized(shares, forms * scales)
 
-    def _working(self, alike: list[Group], pairs: Floats, products: Floats) -> Stacks:
-        """Return the limit of the moment estimators: weighted means of the true covariances."""
-        plan, identity, kind = self._plan, np.eye(pairs.shape[1]), self._method.working
-        if self._method.is_nested:
-            own, shared = settled_nested(pairs, products, decays=kind == "decaying")
-            return Stacks(by_piece(plan, own)[None], by_piece(plan, shared)[None])
-        correlation = settled_correlation(kind, pairs.sum(axis=0), products.sum(axis=0))
-        if plan.clusters:
-            own, shared = (1 - correlation[0, 0]) * identity, correlation
-            largest = max(group.sizes.max() for group in alike)
-            whole = own + largest * np.minimum(shared, 0)
-        else:
-            whole = own = correlation * (1 - identity) + identity
-        if smallest_eigenvalue(whole) < 1e-8:
-            fix = 'It is not positive definite for this covariance. Choose "independence".'
-            raise InputError("analysis.working", kind, fix)
-        return Stacks(
-            by_piece(plan, own)[None], by_piece(plan, shared)[None] if plan.clusters else None
-        )
-
-
-class _Fit(NamedTuple):
-    information: Information
-    naive: Floats  # B^-1
-    tested: Floats
-
-
-def _fit(
-    plan: Plan, alike: list[Group], counts: Floats, rows: list[Floats], working: Stacks
-) -> _Fit:
-    information = Information(
-        plan, alike, counts, rows, lambda index: working.then(true_stacks(plan, index))
-    )
-    bread, meat = information.forms
-    naive = inverse(bread)
-    tested = plan.family.dispersion * tested_covariance(plan, naive @ meat @ naive)
-    return _Fit(information, naive, tested)
-
-
-def _slopes(plan: Plan, fit: Callable[[Stacks], _Fit], working: Stacks, tested: Floats) -> Floats:
-    """Return the `slopes` of `sandwich_shapes`, by central differences."""
-    if working.cluster is None or working.cluster.min() < 0 or not working.cluster.any():
-        return np.zeros((len(plan.fitted.contrasts), 2))
-    lower, higher = (
-        fit(replace(working, cluster=working.cluster * np.exp(step))).tested
-        for step in (-_STEP, _STEP)
-    )
-    logs = np.log([effect_variances(plan, each) for each in (lower, tested, higher)])
-    return logs.T @ [[-0.5, 1], [0, -2], [0.5, 1]] / [_STEP, _STEP**2]
-
 
 def _padded(contrast: Floats, columns: int) -> Floats:
     """Give contrast (rows, p) a 0 for any covariate."""
     return np.pad(contrast, ((0, 0), (0, columns - contrast.shape[1])))
-
-
-def _pair_moments(plan: Plan, alike: list[Group], counts: Floats) -> tuple[Floats, Floats]:
-    """Return the expected pairs of distinct measurements within units, and the sum of their
-    residuals' products over the scale. Each is (2, T, T): of one subject, then of two."""
-    visits, truth, chances = len(plan.times), plan.truth.covariances, chance_seen(plan)
-    (pairs, products), squares, observations = np.zeros((2, 2, visits, visits)), 0.0, 0.0
-    kind, apart = plan.kind_of_cell, 1 - np.eye(visits)
-    is_same = np.eye(visits) if plan.is_cross_sectional else kind[:, None] == kind
-    reached = chance_reached(plan)
-    both_due = np.minimum.outer(reached, reached)
-    for group in alike:
-        first, units = group.sequences[0], counts[group.sequences].sum()
-        subjects, seen = units * (group.size_weights @ group.sizes), group.patterns.seen
-        others = units * (group.size_weights @ group.sizes**2)
-        others -= subjects * is_same / plan.kind_shares[kind]
-        own = subjects * apart * is_same * ((group.patterns.weights * seen.T) @ seen)
-        between = others * np.outer(chances[first], chances[first])
-        shared = 0.0 if truth.cluster is None else truth.cluster[first]
-        whole = truth.subject[first] + shared
-        own, between = own * both_due, between * both_due
-        pairs += own, between
-        products += own * whole, between * shared
-        squares += subjects * (chances[first] * reached @ np.diag(whole))
-        observations += subjects * (chances[first] @ reached)
-    return by_visit(plan, pairs), by_visit(plan, products) * observations / squares

@@ -8,7 +8,8 @@ each cell of the design (a sequence at a visit)
     q  the curvature of the inverse link,
 
 the log of the model's variance falls by sum v q d for each unit of Z, and Z has a bias in
-proportion to sum w q e. These, and the next in size, make the `ProbitTerms`.
+proportion to sum w q e. These, and the next in size, make the `ProbitTerms`: a wobble is the
+variance of the log of a fitted variance, the estimate's or each cell's.
 """
 
 import math
@@ -49,11 +50,10 @@ _FACTORS: dict[str, Factors] = {
         "lost members": (0, -0.346),
     },
     "slopes": {
-        "lean": (0.319, 0.844),
-        "wobble": (0, -2.57),
-        "few members": (0, -29.6),
-        "small groups": (0, 0.067),
-        "Laplace": (0, -1.65),
+        "lean": (0.266, 1.05),
+        "wobble": (0, -3.03),
+        "few members": (0, -24.7),
+        "Laplace": (0, -1.29),
     },
     "varying": {
         "lean": (1.53, 0),
@@ -103,7 +103,6 @@ def model_shapes(
             "units": Measure(each_unit),
             "scatter": Measure(scatter * each_unit * min(noisy, 1)),
             "few members": Measure(each_unit * family.is_binary / members**2),
-            "small groups": Measure(family.is_binary / members, 0),
             "lost members": Measure(lost * family.is_binary / members, 0),
             "Laplace": Measure(_laplace_loss(plan, family, effect) / counts.sum()),
         }

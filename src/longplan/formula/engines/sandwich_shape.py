@@ -113,8 +113,7 @@ def sandwich_shapes(
     slopes: Floats,
     is_correlated: bool,
 ) -> list[Shape]:
-    """Describe each comparison. `slopes` (comparisons, 2) are the first two derivatives of the log
-    of its variance by that of the clusters' working variance, which few clusters fit too low."""
+    """Describe each comparison. `slopes` (comparisons, 2) are its `working_slopes`."""
     family, design = plan.family, plan.fitted.design
     precisions, meats = np.swapaxes([np.tensordot(*each, 1) for each in units], 0, 1)
     naive = inverse(np.tensordot(counts, design.mT @ precisions @ design, 1))

@@ -11,6 +11,8 @@ from longplan.arrays import Floats
 from longplan.formula.engines.probit_terms import Factors, Measure, Term, weighted
 from longplan.formula.information.fitted_weights import Weighting, fitted_weights
 from longplan.formula.information.null_fit import NullFit, Residuals
+from longplan.formula.information.precision import total
+from longplan.plan.covariances.matrices import outer
 from longplan.plan.families.base import Discrete
 
 _FACTORS: dict[str, Factors] = {
@@ -63,17 +65,21 @@ def score_terms(
     """
     subjects, seen = sum(each.counts.sum() for each in fit.residuals), fit.pooled()[0].diagonal()
     lost, visits = max(1 - seen[seen > 0].min() / subjects, 0), len(seen)
-    sums = np.zeros(6 + len(direction))
-    for sequence, each in enumerate(fit.residuals):
-        sums += _sums(fit, family, sequence, each, direction, form)
-    whole, levels, bias, more_skewness, more_coupling, wobble = sums[:6]
-    wobble -= sums[6:] @ fit.free_covariance @ sums[6:] / whole  # what all sequences share
-    between, is_one = levels / whole, len(fit.residuals) == 1
-    weightings = (_weighting(fit, family, *each) for each in enumerate(fit.residuals))
-    weighting = Weighting(*map(np.concatenate, zip(*weightings, strict=True)))
-    weights = fitted_weights(weighting, direction, fit.free_covariance)
+    weightings = [_weighting(fit, family, *each) for each in enumerate(fit.residuals)]
+    units = Weighting(*map(np.concatenate, zip(*weightings, strict=True)))
+    counts, slopes, precisions = units[:3]
+    along = slopes @ direction
+    loads = (precisions @ along[:, :, None])[:, :, 0]
+    information = counts @ (loads * along).sum(axis=1)
+    between = counts @ (loads.sum(axis=1) ** 2 / precisions.sum(axis=(1, 2))) / information
+    errors = family.dispersion * (slopes @ fit.free_covariance * slopes).sum(axis=2)
+    more_skewness, more_coupling = total(
+        _left_out(each, family, each.slopes @ direction @ subject.precisions[0], form)
+        for each, subject in zip(fit.residuals, weightings, strict=True)
+    )
+    is_one = len(fit.residuals) == 1
     measures = {
-        "weights' bias": Measure(weights.bias, 0.5),
+        "weights' bias": Measure(fitted_weights(units, direction, fit.free_covariance).bias, 0.5),
         "subjects": Measure(1 / subjects),
         "one arm": Measure(is_one / subjects),
         "visits": Measure((visits - 1) / subjects),
@@ -82,8 +88,8 @@ def score_terms(
         "noise between": Measure(noise * between),
         "lost": Measure(lost / subjects),
         "coupling": Measure(coupling**2),
-        "sequences' wobble": Measure(family.dispersion * wobble / whole),
-        "bias": Measure(family.dispersion * bias, 0.5),
+        "sequences' wobble": Measure(_wobble(fit, family, direction)),
+        "bias": Measure((counts[:, None] * loads * units.bending * errors).sum(), 0.5),
         "more skewness": Measure(more_skewness, 0.5),
         "more coupling": Measure(more_coupling, 0.5),
         "one arm's more coupling": Measure(more_coupling * is_one, 0.5),
@@ -94,57 +100,46 @@ def score_terms(
 
 def _weighting(fit: NullFit, family: Discrete, sequence: int, each: Residuals) -> Weighting:
     precision, fitted = fit.subjects[sequence].forms[0], each.fitted
+    variance_slopes = 1 + 2 * (family.k - family.is_binary) * fitted
     return Weighting(
         counts=each.counts,
         designs=each.slopes,
         precisions=np.broadcast_to(precision, (len(fitted), *precision.shape)),
         covariances=each.correlation * each.sds[:, :, None] * each.sds[:, None],
-        spreading=(1 + 2 * (family.k - family.is_binary) * fitted)
-        / family.variance(fitted) ** 0.5
-        / 2,
+        spreading=variance_slopes / np.sqrt(family.variance(fitted)) / 2,
         bending=family.link.curvature(fitted) / np.sqrt(family.weight(fitted)),
     )
 
 
-def _sums(
-    fit: NullFit, family: Discrete, sequence: int, each: Residuals, direction: Floats, form: Floats
-) -> Floats:
-    """Return a sequence's parts in the sums (6 + p,) of `score_terms`."""
-    precision, along = fit.subjects[sequence].forms[0], each.slopes @ direction
-    loads, skews = along @ precision, family.skewness(each.fitted)
-    shares = each.counts[:, None] * loads * along
-    errors = (each.slopes @ fit.free_covariance * each.slopes).sum(axis=2)
-    bends = family.link.curvature(each.fitted) / np.sqrt(family.weight(each.fitted))
-    together = np.tensordot(shares * skews, each.slopes, 2)
-    scaled = loads * each.sds
-    forms = scaled[:, :, None] * scaled[:, None], form * each.sds[:, :, None] * each.sds[:, None]
-    return np.hstack(
-        [
-            shares.sum(),
-            each.counts @ loads.sum(axis=1) ** 2 / precision.sum(),
-            each.counts @ (loads * bends * errors).sum(axis=1),
-            *(each.counts @ _left_out(each, family, scaled, one) for one in forms),
-            together @ fit.free_covariance @ together / max(shares.sum(), 1e-300),
-            together,
-        ]
-    )
+def _wobble(fit: NullFit, family: Discrete, direction: Floats) -> float:
+    """Return the variance of the logs of the sequences' fitted variances, about their mean.
+
+    Each cell counts by its share in the information along `direction` (p,).
+    """
+    wholes, moves = np.zeros(len(fit.residuals)), np.zeros((len(fit.residuals), len(direction)))
+    for sequence, each in enumerate(fit.residuals):
+        along = each.slopes @ direction
+        shares = each.counts[:, None] * (along @ fit.subjects[sequence].forms[0]) * along
+        wholes[sequence] = shares.sum()
+        moves[sequence] = np.tensordot(shares * family.skewness(each.fitted), each.slopes, 2)
+    apart = moves / wholes.clip(1e-300)[:, None] - moves.sum(axis=0) / wholes.sum()
+    variances = (apart @ fit.free_covariance * apart).sum(axis=1)
+    return float(family.dispersion * wholes @ variances / wholes.sum())
 
 
 def _left_out(each: Residuals, family: Discrete, loads: Floats, form: Floats) -> Floats:
-    """Return what Cov(l'e, e'Qe) (K,) gains if each outcome is linear in the others, as a binary
-    one is in any one other. l is (K, T), Q is (K, T, T), and e has variances of 1.
+    """Return what a sequence's Cov(l'r, (l'r)²) and Cov(l'r, r'Qr) gain if each outcome is linear
+    in the others, as a binary one is in any one other. l is (K, T), and Q is (T, T).
 
-    With skewnesses g and correlations r, `pooled_score` takes the cumulant of visits j, k and l as
-    the mean of g_j r_jk r_jl over their turns. For j = k it is then g_j r_jl, and else each of
-    those parts gains a share (1 - r_kl) / (1 + r_kl).
+    With skewnesses g and correlations c, `pooled_score` takes the cumulant of visits j, k and l as
+    the mean of g_j c_jk c_jl over their turns. For j = k it is then g_j c_jl, and else each of
+    those parts gains a share (1 - c_kl) / (1 + c_kl).
     """
-    skews, others = family.skewness(each.means), each.correlation - np.eye(loads.shape[1])
+    loads, skews = loads * each.sds, family.skewness(each.means)
+    forms, down = np.array([outer(loads), form * outer(each.sds)]), loads[:, :, None]
+    others = each.correlation - np.eye(len(form))
     gain = (1 - each.correlation) / np.maximum(1 + each.correlation, 0.5)
-    pairs = skews[:, :, None] * others - skews[:, None] * others**2
-    paired = (
-        form.diagonal(axis1=1, axis2=2)[:, :, None] * loads[:, None] + 2 * form * loads[:, :, None]
-    )
-    apart = (
-        loads[:, :, None] * (others @ (gain * form)) + 2 * (others * loads[:, None]) @ gain * form
-    )
-    return (pairs * paired + skews[:, :, None] * others * apart).sum(axis=(1, 2)) / 3
+    paired = forms.diagonal(axis1=2, axis2=3)[..., None] * down.mT + 2 * forms * down
+    paired *= skews[:, :, None] * others - skews[:, None] * others**2
+    apart = down * (others @ (gain * forms)) + 2 * (others * down.mT) @ gain * forms
+    return (paired + skews[:, :, None] * others * apart).sum(axis=(2, 3)) @ each.counts / 3
