@@ -85,7 +85,7 @@ def test_infinite_estimates_are_tested_and_said_to_be_left_out():
     study = {"n": 60, "effect": -2, "design": ONCE | {"visits": 2}, "outcome": outcome}
     found = longplan.simulate(study, 500, seed=1, threads=1, null=False)
     assert found.failed == 0
-    assert "the estimate is infinite" in " ".join(found.warnings)
+    assert "there is no finite estimate" in " ".join(found.warnings)
 
 
 def test_an_sd_for_each_period_scales_the_clusters_too():

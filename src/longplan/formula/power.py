@@ -47,6 +47,7 @@ class Sampling:
     epsilon: float = 1.0  # a joint test's numerator has rows × epsilon df
     roughness: float = 0.0  # the size of the terms that `own_power` has only roughly
     lost: float = 0.0  # the chance that there is no estimate, where allowed for
+    unfitted: float = 0.0  # the chance that too few attend to fit an unstructured covariance
     # The power of a test that the numbers above do not describe.
     own_power: Callable[[Hypothesis], float] | None = None
 

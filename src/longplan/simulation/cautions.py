@@ -63,8 +63,9 @@ def cautions(
     infinite = (tally.replicates - tally.failed - tally.estimates) / tally.replicates
     if tally.estimates and infinite >= _NOTABLE_FAILURES and not outline.is_own:
         yield (
-            f"In {percent(infinite)} of the trials the estimate is infinite, as when an arm has no "
-            "events. They are tested, but left out of the estimates' mean, SD and coverage."
+            f"In {percent(infinite)} of the trials there is no finite estimate, as when an arm has "
+            "no events or only the fit under the null succeeds. They are tested, but left out of "
+            "the estimates' mean, SD and coverage."
         )
     low, high = tally.interval(_SURE_OF_GAP)
     if formula_power is not None and not low <= formula_power <= high:

@@ -116,6 +116,35 @@ def test_two_sides_do_not_save_the_level_of_one_arm_of_skewed_counts():
     assert doubts(study)["skewed-outcome"].misses_level
 
 
+def test_the_power_allows_for_unstructured_fits_that_too_few_attend():
+    study = {
+        "n": [6, 6],
+        "effect": 3,
+        "design": {"kind": "parallel", "visits": 6, "estimand": "average"},
+        "outcome": LEVELS["kenward-roger-level"]["outcome"],
+        "missing": {"dropout": 0.4},
+    }
+    found = simulate(study, 2000, 1, 1, null=False)
+    assert found.failed > 500
+    assert found.formula_power == pytest.approx(found.power, abs=0.05)
+    assert "few-complete" in {warning.code for warning in found.solution.warnings}
+
+
+def test_an_unstructured_working_correlation_is_warned_of_with_a_stated_test_too():
+    stairs = [
+        [int(visit >= step) if -2 <= visit - step < 2 else None for visit in range(5)]
+        for step in range(1, 5)
+    ]
+    study = {
+        "n": [8] * 4,
+        "design": {"kind": "custom", "schedule": stairs},
+        "outcome": {"family": "count", "mean": 2, "correlation": 0.3},
+        "analysis": {"model": "gee", "working": "unstructured", "test": "t"},
+    }
+    assert simulate(study | {"power": 0.7}, 1000, 1, 1, null=False).power < 0.62
+    assert "unstable-working" in doubts(study)
+
+
 def test_a_steep_ramp_is_warned_of_even_where_the_formula_is_sure():
     warnings = solve(GAPS["poor-fit"] | {"n": [600, 600], "effect": 6}).warnings
     assert "steep-ramp" in {warning.code for warning in warnings if warning.simulation_answers}

@@ -23,6 +23,8 @@ _STEEP = 0.35  # the log of the factor by which a misfit raises the standard err
 _CAUSES: dict[Cause, str] = {
     "boundary-fits": "Many fits will put a variance at 0 or a correlation at its limit, which "
     "raises the standard error.",
+    "few-complete": "So few subjects will attend all their visits that the fit of an unstructured "
+    "covariance may fail. A simpler analysis.covariance is safer.",
     "few-df": "The test has few degrees of freedom, and they vary from trial to trial.",
     "few-events": "{events}",
     "few-exposed": "Few subjects are expected to be exposed, or unexposed, and their number varies "

@@ -15,6 +15,7 @@ from longplan.plan.random_exposure import scarcity
 
 Cause = Literal[
     "boundary-fits",
+    "few-complete",
     "few-df",
     "few-events",
     "few-exposed",
@@ -52,6 +53,7 @@ def _of_any(scant: Scant) -> Doubts:
     sampling, df = scant.sampling, scant.df
     yield "few-left", 0.41 * scant.left_variance * (1 + 8 / df)
     yield "uneven-split", 0.21 * scant.rounding
+    yield "few-complete", sampling.unfitted
     yield "unstable-working" if sampling.unsteady else "few-events", sampling.lost
     yield "few-df", 0.58 / df**2 * (scant.plan.success == "any")
     if (dealt := scant.dealt_sizes) is not None:

@@ -105,7 +105,7 @@ class GeeEngine:
                 power = partial(self._score_power, counts, effect, index)
                 sampling = replace(sampling, se_ratio=1.0, claimed_se_ratio=1.0, own_power=power)
             sampling = shapes[index].terms.applied(sampling, multiple)
-            if unsteady:
+            if unsteady and (leverages or method.test.pools_variance):
                 sampling = unstable_terms(unsteady / multiple, plan.family).applied(sampling)
             each.append(sampling)
         return Comparisons(
@@ -206,7 +206,7 @@ class GeeEngine:
             for index, skewness in enumerate(skewnesses(plan, counts, information, tested)):
                 more = of_any_sandwich(plan.fitted.rows, uneven[index], float(skewness))
                 shapes[index] = shapes[index].with_terms(more)
-        if self._method.working == "unstructured" and (leverages or test.pools_variance):
+        if self._method.working == "unstructured":
             pairs = moments[0][0]
             true = np.tensordot(counts, plan.truth.covariances.subject, 1)
             whole = np.s_[: len(pairs), : len(pairs)]  # visits, without their pieces at risk

@@ -4,13 +4,15 @@ The terms follow from the design, and their factors are fitted to simulations: d
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from longplan.formula.engines.probit_terms import ProbitTerms, Term
 from longplan.formula.information.attendance import Attendance
 from longplan.formula.information.small_sample import SingularFits
-from longplan.formula.power import Sampling
+from longplan.formula.power import Sampling, power_of
 from longplan.plan.analyses.method import Structure
+from longplan.plan.hypothesis import Hypothesis
 from longplan.plan.model import Plan
 from longplan.plan.random_exposure import scarcity
 
@@ -27,7 +29,7 @@ class Chances(NamedTuple):
 
 
 class Allowances:
-    """Singular fits, the `Chances`, a random exposure and a fitted decay.
+    """Singular fits, the `Chances`, a random exposure, a fitted decay and fits that fail.
 
     A random exposure makes the information itself random, and more so times a random age at entry.
     A fitted decay costs more than Kenward and Roger allow, and a poorly estimated covariance less,
@@ -81,7 +83,19 @@ class Allowances:
             se_ratio=sampling.se_ratio * floored / drifted**0.5,
         )
         leaning = Term(chances.skewness / 2 / multiple**0.5, by_n=0.5)
-        return ProbitTerms((Term(stretch, shift), leaning)).applied(sampling)
+        sampling = ProbitTerms((Term(stretch, shift), leaning)).applied(sampling)
+        if sampling.unfitted:
+            return replace(sampling, own_power=partial(_power_with_failures, sampling))
+        return sampling
+
+
+def _power_with_failures(sampling: Sampling, hypothesis: Hypothesis) -> float:
+    """Return P (1 - f^(1 + 1.4 (1 - P))), for a power P and a chance f of no fit.
+
+    The trials that fail are those with the least data, and many would not have rejected anyway.
+    """
+    power = power_of(sampling, hypothesis)
+    return float(power * (1 - sampling.unfitted ** (1 + 1.4 * (1 - power))))
 
 
 def _floored_errors(bias: float, df: float) -> float:

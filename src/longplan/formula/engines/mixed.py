@@ -32,6 +32,7 @@ from longplan.formula.information.study import (
     inverse,
     true_stacks,
 )
+from longplan.formula.information.thin_visits import failing_chance, thin_sets
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.plan.analyses.method import Method
 from longplan.plan.model import Plan
@@ -63,6 +64,7 @@ class MixedEngine:
         self._plan, self._method, self._rows = plan, method, moment_rows(plan)
         self._estimates_df = method.test.df == "estimated" or method.test.resamples
         self._precision = ByShares(plan, self._compute)
+        self._thin_sets = thin_sets(plan, method.structure) if method.structure else []
         self._allowances = None
         if method.is_default_test and method.test.inflates_variance and method.structure:
             self._allowances = Allowances(plan, method.structure)
@@ -79,7 +81,7 @@ class MixedEngine:
     def at(self, counts: Floats, effect: float) -> Comparisons:
         precision, multiple = self._precision.at(counts, effect)
         test, each, units = self._method.test, [], sum(counts.tolist())
-        kenward_roger = test.inflates_variance
+        kenward_roger, failing = test.inflates_variance, failing_chance(self._thin_sets, counts)
         means = effect * self._plan.truth.estimands if precision.means is None else precision.means
         for index, variance in enumerate(precision.variances):
             df, inflation, singular = plain_df(self._method, units), 1.0, SingularFits()
@@ -98,6 +100,7 @@ class MixedEngine:
                 boundary_bias=singular.bias,
                 singular=singular.reached,
                 attendance=chances.attendance.passing / multiple,
+                unfitted=failing,
                 se_ratio=ratio if self._is_by_effect else 1.0,
                 claimed_se_ratio=1.0 if self._is_by_effect else ratio,
             )
