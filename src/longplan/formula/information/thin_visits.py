@@ -56,6 +56,6 @@ def failing_chance(sets: list[VisitSet], counts: Floats) -> float:
     fitting = 1.0
     for scheduled, attends, needed, slack in sets:
         expected = float(counts @ attends)
-        variance = 2.1 * expected * (1 - expected / max(counts @ scheduled, 1e-9)) + slack
+        variance = 2.1 * expected * (1 - expected / max(float(counts @ scheduled), 1e-9)) + slack
         fitting *= special.ndtr((expected - needed) / math.sqrt(max(variance, 1e-9)))
     return max(float(1 - fitting) - _NEGLIGIBLE, 0)
