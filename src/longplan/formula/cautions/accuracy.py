@@ -35,6 +35,8 @@ _CAUSES: dict[Cause, str] = {
     "poor-covariance": "The covariance is poorly estimated at this n.",
     "poor-decay": "{size} say little about how their correlation decays.",
     "poor-fit": "One constant effect fits these means ill.",
+    "poor-lines": "Each subject's outcomes say little of their own line, so the fit misjudges how "
+    "the lines vary.",
     "rough-standard-error": "With {size}, this model's standard error varies much from trial to "
     "trial.",
     "unequal-clusters": "With only {size}, it matters which sizes they happen to have.",

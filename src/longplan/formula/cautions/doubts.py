@@ -10,6 +10,7 @@ from typing import Literal
 
 from longplan.formula.cautions.scant import Scant
 from longplan.formula.engines.gee import GeeEngine
+from longplan.formula.information.subject_lines import subject_line
 from longplan.plan.analyses.random_terms import has_only_intercepts
 from longplan.plan.random_exposure import scarcity
 
@@ -25,6 +26,7 @@ Cause = Literal[
     "poor-covariance",
     "poor-decay",
     "poor-fit",
+    "poor-lines",
     "rough-standard-error",
     "unequal-clusters",
     "uneven-attendance",
@@ -172,6 +174,10 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "mixture-spread", 0.55 / scant.df * (truth.crossing is not None)
     yield "mixture-spread", 0.17 * abs(math.log(sampling.se_ratio))
     yield "poor-fit", 0.013 * scant.misfit
+    if line := subject_line(scant.plan, scant.effect):
+        widest = float(scant.plan.truth.covariances.subject[0].max())
+        yield "poor-lines", 1.47 / (units * line.information)
+        yield "poor-lines", 0.01 * widest / scant.measurements
 
 
 _OF_FITTER: dict[str, Callable[[Scant], Doubts]] = {

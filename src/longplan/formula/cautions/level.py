@@ -7,10 +7,12 @@ from longplan.document import percent
 from longplan.formula.cautions.gee_level import NOTABLE_EXCESS, gee_reasons
 from longplan.formula.cautions.scant import Reason, Scant
 from longplan.formula.information.parameters import parameter_bound
+from longplan.formula.information.subject_lines import subject_line
 from longplan.formula.power import as_run, power_of
 from longplan.plan.model import Plan
 
 _MOST_BORROWED = 0.018  # for each unit
+_MOST_SHRUNK = 0.08  # the level's expected excess over alpha, relative to it
 
 
 def level_reasons(scant: Scant) -> Iterator[Reason]:
@@ -43,6 +45,20 @@ def level_reasons(scant: Scant) -> Iterator[Reason]:
         yield from _about_estimated_covariance(scant)
     if method.fitter == "gee":
         yield from gee_reasons(scant)
+    if method.fitter == "glmm" and plan.family.is_binary:
+        yield from _about_lines(scant)
+
+
+def _about_lines(scant: Scant) -> Iterator[Reason]:
+    """A small study's test is cautious, which hides the bias that a large one shows."""
+    if line := subject_line(scant.plan, scant.weakest.hypothesis.nulls[0]):
+        shrinkage = 0.28 * (line.reliability / line.information) ** 0.5
+        if shrinkage - 14 / (scant.units * line.information) > _MOST_SHRUNK:
+            yield (
+                "shrunken-slopes",
+                "From so few binary outcomes of each subject, the fit underestimates how much "
+                "their slopes vary, so the test can reject too often at any n.",
+            )
 
 
 def _parameters(plan: Plan) -> int:

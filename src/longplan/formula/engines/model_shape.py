@@ -21,6 +21,7 @@ from longplan.formula.engines.cell_shapes import cells_of
 from longplan.formula.engines.probit_terms import Factors, Measure, ProbitTerms, weighted
 from longplan.formula.information.contrasts import effect_rows, tested_covariance
 from longplan.formula.information.study import inverse
+from longplan.formula.information.subject_lines import subject_line
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Plan
@@ -54,6 +55,8 @@ _FACTORS: dict[str, Factors] = {
         "wobble": (0, -3.03),
         "few members": (0, -24.7),
         "Laplace": (0, -1.29),
+        "shrinkage": (0, 0.1),
+        "shrinkage by n": (0, -4.1),
     },
     "varying": {
         "lean": (1.53, 0),
@@ -84,6 +87,7 @@ def model_shapes(
     seen = chance_seen(plan)[-1] * plan.scheduled[-1]
     members = seen.sum() * (plan.clusters.mean_size[-1] if plan.clusters else 1)
     lost = 1 - seen.sum() / plan.scheduled[-1].sum()
+    line = subject_line(plan, effect)
     errors = (design @ covariance * design).sum(axis=2)
     for row in effect_rows(plan, tested_covariance(plan, covariance)):
         moves = design @ covariance @ row
@@ -93,6 +97,8 @@ def model_shapes(
         falls = np.tensordot(shares * cells.curvatures, design, 2)
         lean, noisy = -falls @ covariance @ row, shares.sum()
         each_unit = (weights * moves).sum(axis=1) @ (1 / counts)
+        # Laplace's approximation shrinks the share of Var(Z) that is from the subjects' lines.
+        shrinkage = (weights @ outer[0] * loads).sum() / line.information if line else 0.0
         measures = {
             "lean": Measure(lean, 0.5),
             "bias": Measure((weights * cells.curvatures * errors).sum(), 0.5),
@@ -105,6 +111,8 @@ def model_shapes(
             "few members": Measure(each_unit * family.is_binary / members**2),
             "lost members": Measure(lost * family.is_binary / members, 0),
             "Laplace": Measure(_laplace_loss(plan, family, effect) / counts.sum()),
+            "shrinkage": Measure(shrinkage, 0),
+            "shrinkage by n": Measure(shrinkage / counts.sum()),
         }
         events = _FEWER_FAILURES * cells.needed_events(counts, loads)
         shapes.append(ProbitTerms(weighted(measures, _FACTORS[kind]), events))
