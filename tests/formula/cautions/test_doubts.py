@@ -80,6 +80,45 @@ LEVELS = {
     },
 }
 
+# Each misses by little: here are its gap, or its level over alpha, in 9,000 to 53,000 replicates.
+NARROW = {
+    "poor-decay": {  # 0.023
+        "n": [6, 5],
+        "effect": 0.277,
+        "design": {"kind": "parallel", "visits": 6, "estimand": "last"},
+        "outcome": {"sd": 1, "correlation": 0.556},
+        "cluster": {"size": 34, "icc": 0.013, "cac": 0.701, "decay": True},
+    },
+    "few-exposed": {  # -0.026
+        "n": 112,
+        "effect": 0.119,
+        "design": {"kind": "exposure", "model": "cumulative", "visits": 5}
+        | {"prevalence": 0.185, "icc": 0.678, "within": True},
+        "outcome": {"sd": [1, 1.125, 1.25, 1.375, 1.5], "correlation": 0.76},
+    },
+    "rough-standard-error": {  # -0.022
+        "n": [43, 22, 22, 22],
+        "effect": [0.428, 0.48, 0.529],
+        "design": PRE_POST | {"pre": 1, "arms": 4},
+        "outcome": {"family": "count", "mean": 0.683, "random": {"intercept_sd": 0.476}},
+        "analysis": {"success": "omnibus"},
+    },
+    "skewed-outcome": {  # 1.27
+        "n": [23, 22],
+        "effect": 1.12,
+        "design": ONCE,
+        "outcome": {"family": "binary", "mean": 0.055},
+        "cluster": {"size": 26, "icc": 0.089},
+    },
+    "fitted-working": {  # 1.33
+        "n": [15, 15],
+        "effect": 1.61,
+        "design": PRE_POST | {"post": 1},
+        "outcome": {"sd": [1, 1.25, 1.5], "correlation": 0.24},
+        "analysis": {"model": "gee", "working": "unstructured"},
+    },
+}
+
 
 def doubts(study):
     warnings = solve(study | {"power": 0.7}).warnings
@@ -98,6 +137,11 @@ def test_a_gap_is_warned_of_by_its_cause_and_roughly_its_size(code):
 def test_a_level_that_is_too_high_is_warned_of_for_the_searches_too(code):
     assert simulate(LEVELS[code] | {"effect": 0}, 15_000, 1, 1, null=False).power > 0.058
     assert doubts(LEVELS[code])[code].misses_level
+
+
+@pytest.mark.parametrize("code", NARROW)
+def test_a_narrow_miss_is_warned_of(code):
+    assert code in {warning.code for warning in solve(NARROW[code]).warnings}
 
 
 @pytest.mark.parametrize("code", GAPS | LEVELS)

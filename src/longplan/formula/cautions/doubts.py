@@ -81,6 +81,7 @@ def _of_mixed(scant: Scant) -> Doubts:
         if "decay" in structure.cluster:
             yield "poor-decay", 0.064 * scant.noise
             yield "poor-decay", 1.5 * scant.noise / scant.measurements
+            yield "poor-decay", 0.2 * sampling.singular / units
     else:
         yield "poor-covariance", 0.17 * sampling.roughness
     if not scant.method.is_default_test:
@@ -93,6 +94,8 @@ def _of_mixed(scant: Scant) -> Doubts:
         yield "poor-fit", 0.024 * scant.misfit / scant.df**0.5
     if exposure := plan.random_exposure:
         yield "few-exposed", 0.14 * scarcity(exposure) / units
+        if exposure.within:
+            yield "few-exposed", 0.2 * (max(inflated, 0) * scarcity(exposure) / units) ** 0.5
         yield "few-exposed", 0.21 / units * (exposure.model == "acute" and exposure.entry_sd > 0)
 
 
@@ -164,6 +167,7 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "rough-standard-error", 0.093 * sampling.roughness
     yield "rough-standard-error", 0.0092 * scant.noise
     yield "rough-standard-error", 0.0085 * scant.curving
+    yield "rough-standard-error", 0.028 * scant.curving**0.5 * (sampling.rows > 1)
     yield "rough-standard-error", 0.035 * scant.spread * len(scant.counts) / units
     yield "rough-standard-error", 0.023 * (not has_only_intercepts(structure)) / units**0.5
     yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
@@ -171,12 +175,13 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
     yield "few-events", 0.02 / events.usual
     yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df
-    yield "mixture-spread", 0.55 / scant.df * (truth.crossing is not None)
+    yield "mixture-spread", 0.7 / scant.df * (truth.crossing is not None)
     yield "mixture-spread", 0.17 * abs(math.log(sampling.se_ratio))
     yield "poor-fit", 0.013 * scant.misfit
     if line := subject_line(scant.plan, scant.effect):
         widest = float(scant.plan.truth.covariances.subject[0].max())
         yield "poor-lines", 1.47 / (units * line.information)
+        yield "poor-lines", 0.004 / line.information
         yield "poor-lines", 0.01 * widest / scant.measurements
 
 

@@ -33,7 +33,7 @@ def gee_reasons(scant: Scant) -> Iterator[Reason]:
     if is_plain and scant.counts.min() < 40:
         yield from _about_leverage(scant)
     fitted = (1 + 2.1 * scant.shared) * sampling.mixing / scant.units**0.5
-    fitted += (0.15 if test.pools_variance else 0.4) * sampling.unsteady
+    fitted += (0.15 if test.pools_variance else 0.55) * sampling.unsteady
     uneven, skewed = _of_uneven_variances(scant), 0.0
     if isinstance(family, Discrete):
         skewed = _of_score(scant) if test.pools_variance else _of_wald(scant, family, is_plain)
@@ -115,7 +115,8 @@ def _of_wald(scant: Scant, family: Discrete, is_plain: bool) -> float:
     events, spread = scant.events(hypothesis.nulls[0]).least, math.log(max(scant.dispersion, 1))
     bunching = scant.shared * float(scant.counts.min()) / events * (not scant.has_sequences)
     excess = 0.11 * spread / events**0.5
-    excess += bunching * (0.12 * spread + 0.055 * family.link.gives_ratios)
+    fading = min(50 / float(scant.counts.min()), 1) ** 0.5
+    excess += fading * bunching * (0.12 * spread + 0.075 * family.link.gives_ratios)
     excess += 0.37 * bunching**2 / events**0.5 * (not is_two_sided(hypothesis))
     excess += 5.5 * scant.sampling.reweighting * scant.has_baseline
     if is_plain:
