@@ -232,6 +232,23 @@ def test_an_arm_without_events_fails_walds_test_but_not_the_score_test(outcome):
     assert score.p_value < 0.001
 
 
+@pytest.mark.parametrize("working", ["exchangeable", "ar1"])
+@pytest.mark.parametrize("link", ["logit", "identity"])
+@pytest.mark.parametrize("responders", [0, 2])
+def test_one_arm_whose_subjects_never_change_is_scored_as_one_proportion(working, link, responders):
+    """Its working correlation is 1. The statistic is (x - n p)² / (n p q), times 1 - 1 / n."""
+    design = {"kind": "parallel", "visits": 3, "estimand": "average", "arms": 1}
+    outcome = {"family": "binary", "mean": 0.3, "link": link, "correlation": 0.5}
+
+    def change(outcome, _):
+        outcome[:] = (np.arange(20) < responders)[:, None]
+
+    *_, fits = refit(study_of(outcome, design=design, n=20, missing={}, working=working), change)
+    statistic = (responders - 20 * 0.3) ** 2 / (20 * 0.3 * 0.7) * (1 - 1 / 20)
+    assert fits.status == Status.SINGULAR
+    assert fits.p_value == pytest.approx(stats.chi2.sf(statistic, 1))
+
+
 def test_a_risk_of_0_has_a_risk_difference_and_its_standard_error():
     design = {"kind": "parallel", "visits": 1, "estimand": "average"}
     outcome = {"family": "binary", "mean": 0.3, "link": "identity"}

@@ -86,19 +86,18 @@ class NullFit:
 
         With a working correlation, a ratio's can where a mean of its own has no events, or for
         odds nothing else: that of a visit in all sequences, or of a single cell, which matters more
-        the higher the correlation is. One arm has to have none at all. The factors are fitted.
+        the higher the correlation is. The factors are fitted.
         """
         plan, cells = self._plan, []
         visit = plan.pieces.visit if plan.pieces else np.arange(len(plan.times))
         visits = int(visit.max()) + 1
-        if not family.link.gives_ratios or self._working == "independence" or visits == 1:
+        is_alone = visits == 1 or len(self.residuals) == 1
+        if is_alone or not family.link.gives_ratios or self._working == "independence":
             return np.zeros(0)
         for each in self.residuals:
             rates = event_rates(family, each.means, family.dispersion + family.k * each.means)
             cells.append(each.counts @ rates * each.both_seen.diagonal() @ np.eye(visits)[visit])
         events = np.swapaxes(cells, 0, 1)  # (of events and of non-events, S, T)
-        if len(cells) == 1:
-            return 1.9 * events.max(axis=(1, 2))
         designs = np.array([np.tensordot(each.weights, each.designs, 1) for each in self._kinds])
         alone = alone_in(designs[:, :visits] @ self._free, plan.scheduled[:, :visits])
         successive = max(self.residuals[0].correlation[0, 1], 0.01)

@@ -8,7 +8,7 @@ import math
 
 from longplan.kernels.gee.negative_binomial import update_k
 from longplan.kernels.gee.working_correlation import sum_moments, update_alpha, whiten
-from longplan.kernels.gee.workspace import Model, Work
+from longplan.kernels.gee.workspace import AR1, Model, Work
 from longplan.kernels.jit.compiler import inner_kernel
 from longplan.kernels.jit.vectors import WIDTH, column_times, load, store
 from longplan.kernels.regression.rows import Rows
@@ -72,6 +72,8 @@ def solve_equations(
                 return (NOT_ESTIMABLE if model.family == NORMAL else DEGENERATE), scale
             if correlated:
                 status = update_alpha(model, rows, units, work, scale)
+                if status == DEGENERATE and held and model.working <= AR1:  # a correlation of 1
+                    status, work.alpha[0] = SINGULAR, 0.0
         if status > SINGULAR or not _accumulate(model, rows, units, work):
             return DEGENERATE, scale
         factor(work.root, size)

@@ -23,7 +23,7 @@ two_sided <- function(null) {{
     products <- crossprod(wide(residual))
     scaled <- products / mean(residual^2)
 {working}
-    R <- ifelse(apart, R * (step > 3), 1)
+    R <- ifelse(apart, R * (step > 3), 1){at_limit}
     weighted <- do.call(rbind, lapply(subjects, function(i)
       solve(R[data$visit[i], data$visit[i]], D[i, , drop = FALSE])))
     information <- crossprod(weighted, D)
@@ -41,6 +41,9 @@ two_sided <- function(null) {{
   statistic <- sum(score * solve(assumed, score)) * (1 - 1 / length(subjects))
   pchisq(statistic, length(tested), lower.tail = FALSE)
 }}"""
+
+_AT_LIMIT = """
+    if (any(abs(R[apart]) > 1 - 1e-6)) R <- 1 - apart  # independence, for a correlation of 1"""
 
 SUBJECT_WORKING = {
     "independence": "R <- 0",
@@ -63,6 +66,7 @@ def score_function(plan: Plan, method: Method) -> str:
         visits=len(plan.times),
         held=minus("null", -plan.fitted.reference),
         working=indented(indented(SUBJECT_WORKING[method.working])),
+        at_limit=_AT_LIMIT * (method.working in ("exchangeable", "ar1")),
         pooled=pooled,
         offset=" + log(data$time_at_risk)" * (plan.truth.time_at_risk is not None),
     )
