@@ -120,6 +120,36 @@ NARROW = {
 }
 
 
+RAISED_LEVELS = {
+    "six clusters with a baseline": {
+        "n": [3, 3],
+        "design": {"kind": "pre-post", "pre": 3, "post": 2},
+        "outcome": {"sd": 1},
+        "cluster": {"size": 5, "sampling": "cross-sectional", "icc": 0.077},
+        "analysis": {"model": "gee"},
+    },
+    "a small arm that varies more": {
+        "n": [24, 8],
+        "design": ONCE | {"visits": 3, "baseline": "common"},
+        "outcome": {"sd": 1, "correlation": 0.365, "sd_ratio": 1.5},
+        "missing": {"dropout": 0.33},
+        "analysis": {"model": "gee"},
+    },
+    "rare events in large clusters": {
+        "n": [12, 12],
+        "design": ONCE,
+        "outcome": {"family": "count", "mean": 0.15},
+        "cluster": {"size": 35, "icc": 0.15},
+    },
+    "one arm with few events and dropout": {
+        "n": 41,
+        "design": {"kind": "pre-post", "pre": 3, "post": 3, "arms": 1},
+        "outcome": {"family": "binary", "mean": 0.137, "correlation": 0.57},
+        "missing": {"dropout": 0.21},
+    },
+}
+
+
 def doubts(study):
     warnings = solve(study | {"power": 0.7}).warnings
     return {warning.code: warning for warning in warnings if warning.simulation_answers}
@@ -137,6 +167,18 @@ def test_a_gap_is_warned_of_by_its_cause_and_roughly_its_size(code):
 def test_a_level_that_is_too_high_is_warned_of_for_the_searches_too(code):
     assert simulate(LEVELS[code] | {"effect": 0}, 15_000, 1, 1, null=False).power > 0.058
     assert doubts(LEVELS[code])[code].misses_level
+
+
+@pytest.mark.parametrize("name", RAISED_LEVELS)
+def test_a_sandwich_or_score_that_rejects_too_often_is_warned_of(name):
+    assert simulate(RAISED_LEVELS[name] | {"effect": 0}, 15_000, 1, 1, null=False).power > 0.058
+    assert any(warning.misses_level for warning in doubts(RAISED_LEVELS[name]).values())
+
+
+def test_an_arm_of_three_clusters_makes_the_test_cautious_and_its_level_is_not_warned_of():
+    study = LEVELS["fitted-working"] | {"n": [3, 9]}
+    assert simulate(study | {"effect": 0}, 5000, 1, 1, null=False).power < 0.05
+    assert not any(warning.misses_level for warning in doubts(study).values())
 
 
 @pytest.mark.parametrize("code", NARROW)

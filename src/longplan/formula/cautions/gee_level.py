@@ -32,12 +32,12 @@ def gee_reasons(scant: Scant) -> Iterator[Reason]:
     is_plain = test.df != "leverage" and not test.pools_variance
     if is_plain and scant.counts.min() < 40:
         yield from _about_leverage(scant)
-    fitted = (1 + 2.1 * scant.shared) * sampling.mixing / scant.units**0.5
+    fitted = (1.6 + scant.shared) * sampling.mixing / scant.units**0.5
     fitted += (0.15 if test.pools_variance else 0.55) * sampling.unsteady
     uneven, skewed = _of_uneven_variances(scant), 0.0
     if isinstance(family, Discrete):
         skewed = _of_score(scant) if test.pools_variance else _of_wald(scant, family, is_plain)
-    if fitted + uneven + skewed <= NOTABLE_EXCESS:
+    if max(fitted + uneven - _caution(scant), 0) + skewed <= NOTABLE_EXCESS:
         return
     if skewed > max(fitted, uneven):
         reason = "The outcome is skewed for this n, so the test can reject too often."
@@ -78,13 +78,21 @@ def _of_uneven_variances(scant: Scant) -> float:
         return 0.0
     tail = tail_level(scant.weakest.hypothesis)
     level = special.stdtr(1 / (1 / df + unevenness), -critical_value(tail, df)) / tail
-    return float(_AS_EXCESS * (level - 1)) if level > _MOST_LEVEL else 0.8 * unevenness
+    return 0.9 * float(level - 1)
+
+
+def _caution(scant: Scant) -> float:
+    """The leverages' df are too few for a very small arm, which keeps the level below alpha."""
+    if scant.has_sequences or scant.method.test.df != "leverage":
+        return 0.0
+    return 4 * max(1 / scant.df - 1 / max(scant.units - len(scant.counts), 1), 0) / scant.df
 
 
 def _of_score(scant: Scant) -> float:
     """A pooled covariance suits skewed outcomes ill when its pairs of visits differ in subjects."""
     events = scant.events(scant.weakest.hypothesis.nulls[0]).least
     excess = 1.2 * scant.lost * scant.correlation / events**0.5 + _leaning_score(scant)
+    excess += 4 * scant.lost * scant.correlation**2 / events * (len(scant.counts) == 1)
     return excess + 0.15 * math.log(max(scant.dispersion, 1)) / scant.units**0.5
 
 
@@ -115,10 +123,11 @@ def _of_wald(scant: Scant, family: Discrete, is_plain: bool) -> float:
     events, spread = scant.events(hypothesis.nulls[0]).least, math.log(max(scant.dispersion, 1))
     bunching = scant.shared * float(scant.counts.min()) / events * (not scant.has_sequences)
     excess = 0.11 * spread / events**0.5
-    fading = min(50 / float(scant.counts.min()), 1) ** 0.5
-    excess += fading * bunching * (0.12 * spread + 0.075 * family.link.gives_ratios)
+    fading, is_ratio = min(25 / float(scant.counts.min()), 1) ** 0.5, family.link.gives_ratios
+    excess += fading * bunching * (0.12 * spread + 0.135 * scant.shared * is_ratio)
     excess += 0.37 * bunching**2 / events**0.5 * (not is_two_sided(hypothesis))
-    excess += 5.5 * scant.sampling.reweighting * scant.has_baseline
+    excess += 5.5 * scant.sampling.reweighting * (scant.has_baseline or not is_ratio)
+    excess += 0.5 * scant.size_variance * spread / scant.units**0.5
     if is_plain:
         excess += 0.12 * spread / events**0.5 + 1.2 * scant.correlation / events
     return max(excess, _AS_EXCESS * _leaning_wald(scant, family))
