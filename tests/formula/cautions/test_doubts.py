@@ -89,6 +89,13 @@ NARROW = {
         "outcome": {"sd": 1, "correlation": 0.556},
         "cluster": {"size": 34, "icc": 0.013, "cac": 0.701, "decay": True},
     },
+    "uneven-arms": {  # -0.031
+        "n": [3, 3],
+        "effect": 1.5,
+        "design": ONCE,
+        "outcome": {"mean": 0.5, "sd": 1},
+        "cluster": {"size": 24, "k": 0.45},
+    },
     "few-exposed": {  # -0.026
         "n": 112,
         "effect": 0.119,

@@ -40,6 +40,8 @@ _CAUSES: dict[Cause, str] = {
     "rough-standard-error": "With {size}, this model's standard error varies much from trial to "
     "trial.",
     "unequal-clusters": "With only {size}, it matters which sizes they happen to have.",
+    "uneven-arms": "With cluster.k the arms' clusters vary by different amounts, so their pooled "
+    "variance is less sure than the test's degrees of freedom say.",
     "uneven-attendance": "With {size}, it matters who happens to miss a visit.",
     "uneven-split": "The formula gives every arm and cluster exact shares, which so few whole "
     "units or subjects cannot have.",

@@ -29,6 +29,7 @@ Cause = Literal[
     "poor-lines",
     "rough-standard-error",
     "unequal-clusters",
+    "uneven-arms",
     "uneven-attendance",
     "uneven-split",
     "unstable-working",
@@ -78,6 +79,7 @@ def _of_mixed(scant: Scant) -> Doubts:
     if plan.clusters:
         yield "unequal-clusters", 0.31 * scant.size_variance * inflated
         yield "boundary-fits", 0.48 * scant.noise / scant.measurements
+        yield "uneven-arms", 0.14 * scant.arms_apart / scant.df
         if "decay" in structure.cluster:
             yield "poor-decay", 0.064 * scant.noise
             yield "poor-decay", 1.5 * scant.noise / scant.measurements

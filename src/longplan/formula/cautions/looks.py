@@ -20,7 +20,7 @@ from longplan.study.model import Study
 
 _NEARLY_ALL = 0.9
 _FEW_DF = 5
-_FEW_EVENTS = 10
+_FEW_EVENTS = 7
 _LIKELY = 0.005  # a look that stops less often than this cannot move the power
 
 

@@ -112,6 +112,15 @@ class Scant:
         return float(ratio / (ratio + self._whole_covariance[-1, -1]))
 
     @property
+    def arms_apart(self) -> float:
+        """The squared CV, over sequences, of a cluster mean's variance that the effect moves."""
+        clusters, truth = self.plan.clusters, self.plan.truth.covariances
+        if clusters is None or truth.cluster is None or not self.planned.covariances_follow_effect:
+            return 0.0
+        variances = truth.cluster[:, -1, -1] + truth.subject[:, -1, -1] / clusters.mean_size
+        return float(variances.var() / variances.mean() ** 2)
+
+    @property
     def dealt_sizes(self) -> float | None:
         """The change in the power's probit from giving few clusters the simulation's sizes.
 
