@@ -12,7 +12,6 @@ from longplan.tables.layout.rows import RawRows, Row, build_table
 from longplan.tables.limits import MOST_UNPACKED_BYTES, UnreadableError, check_size
 from longplan.tables.source import Reading
 from longplan.tables.table import Table, listing, option
-from longplan.tables.workbooks.error_cells import Errors, error_cells
 from longplan.tables.workbooks.stacking import parts_of_one_table, stacked
 
 
@@ -25,7 +24,6 @@ class Workbook:
             self._book = calamine.CalamineWorkbook.from_filelike(stream)
         except calamine.PasswordError:
             raise UnreadableError("It has a password. Save a copy without one.") from None
-        self._stream = stream
         kinds, states = calamine.SheetTypeEnum, calamine.SheetVisibleEnum
         self._sheets = [s for s in self._book.sheets_metadata if s.typ == kinds.WorkSheet]
         self._visible = [s.name for s in self._sheets if s.visible == states.Visible]
@@ -50,13 +48,18 @@ class Workbook:
         return replace(self._rows(name), notes=notes)
 
     def _rows(self, name: str) -> RawRows:
-        cells = self._book.get_sheet_by_name(name)
+        from python_calamine import MergedCellsNotSupported
+
+        try:
+            cells = self._book.get_sheet_by_name(name, load_merged_cells=True)
+            merged = cells.merged_cell_ranges
+        except MergedCellsNotSupported:  # OpenDocument
+            cells, merged = self._book.get_sheet_by_name(name, load_merged_cells=False), []
         check_size(cells.height, cells.width)
         if not cells.start:
             return RawRows(iter(()))
-        rows = cells.iter_rows()  # from row 1, blank rows included
-        mended = _with_errors(rows, error_cells(self._stream, name), cells.start[1])
-        return RawRows(_merged_down(mended, cells.merged_cell_ranges or [], cells.start[1]))
+        rows = cells.iter_rows(preserve_errors=True)  # from row 1, blank rows included
+        return RawRows(_merged_down(_errors_as_text(rows), merged, cells.start[1]))
 
     def _named(self, sheet: str) -> list[str]:
         names = {fold(name): name for name in self._book.sheet_names}
@@ -84,18 +87,25 @@ class Workbook:
 
     def _numbers_in_a_row(self, name: str) -> int:
         """Return how many numbers at least two of the first rows hold."""
-        rows = self._book.get_sheet_by_name(name).to_python(nrows=100)
+        rows = self._book.get_sheet_by_name(name, load_merged_cells=False).to_python(nrows=100)
         counts = [sum(isinstance(parse(value), float) for value in row) for row in rows]
         return sorted([0, 0, *counts])[-2]
 
 
-def _with_errors(rows: Iterable[list[Any]], errors: Errors, first_column: int) -> Iterator[Row]:
-    """Give each error its text, as in CSV. A row of errors alone, below the data, stays blank."""
+def _errors_as_text(rows: Iterable[list[Any]]) -> Iterator[Row]:
+    """Give each failed formula its text, as in CSV. A row of them alone counts as blank."""
+    from python_calamine import CellError
+
     for number, row in enumerate(rows, 1):
-        if number in errors and any(value != "" for value in row):
-            found = errors[number]
-            row = [found.get(column, value) for column, value in enumerate(row, first_column)]
-        yield number, row
+        if CellError not in map(type, row):
+            yield number, row
+        elif all(isinstance(cell, CellError) or cell == "" for cell in row):
+            yield number, [""] * len(row)
+        else:
+            texts = [
+                cell.value or "#ERROR!" if isinstance(cell, CellError) else cell for cell in row
+            ]
+            yield number, texts
 
 
 def _merged_down(rows: Iterable[Row], ranges: Iterable[Any], first_column: int) -> Iterator[Row]:
