@@ -1,6 +1,7 @@
 """Cells, encodings, workbooks and limits."""
 
 import io
+import struct
 import sys
 import zipfile
 
@@ -219,6 +220,41 @@ def test_a_workbooks_errors_keep_their_text_and_place():
         "y": ["#DIV/0!", 4],
         "z": ["#REF!", None],
     }
+
+
+def test_a_row_of_errors_alone_counts_as_blank():
+    table = {"A1": "id", "B1": "y", "A2": 1, "B2": 5, "A3": 2, "B3": 6, "B4": "#DIV/0!"}
+    assert cells(read(workbook(data=table))) == {"id": [1, 2], "y": [5, 6]}
+
+
+def test_a_binary_workbooks_errors_keep_their_text_and_place():
+    """The records' numbers and layouts are those of [MS-XLSB]."""
+
+    def record(kind, body=b""):
+        number = [kind] if kind < 128 else [kind % 128 + 128, kind // 128]
+        return bytes([*number, len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def row(number, *values):
+        filled = [
+            record(kind, struct.pack("<II", at, 0) + body) for at, (kind, body) in enumerate(values)
+        ]
+        return record(0, struct.pack("<I13x", number)) + b"".join(filled)
+
+    one, two = ((5, struct.pack("<d", value)) for value in (1, 2))
+    rows = row(0, (6, text("id")), (6, text("y"))) + row(1, one, two) + row(2, two, (3, b"\x07"))
+    sheet = record(148, struct.pack("<4I", 0, 2, 0, 1)) + record(145) + rows + record(146)
+    book = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("data")) + record(144)
+    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"
+    link = f'<Relationship Id="rId1" Type="{kind}" Target="worksheets/sheet1.bin"/>'
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("xl/workbook.bin", book + record(157) + record(132))
+        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
+        archive.writestr("xl/worksheets/sheet1.bin", record(129) + sheet + record(130))
+    assert cells(read(content.getvalue())) == {"id": [1, 2], "y": [2, "#DIV/0!"]}
 
 
 def test_an_open_documents_errors_keep_their_text_and_place():
