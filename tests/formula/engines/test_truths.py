@@ -128,6 +128,30 @@ def test_a_constant_effect_is_warned_of_only_where_it_is_biased():
     assert not codes(WEDGE.changed({"analysis.effect_by": "exposure-time", "n": 40}))
 
 
+@pytest.mark.parametrize("rho", [0.1, 0.27, 0.6])
+@pytest.mark.parametrize("effect", [2, 6, 8, 10, 40])
+def test_a_steep_ramp_settles_at_the_higher_of_the_likelihoods_two_peaks(rho, effect):
+    """Against a grid over the fitted AR(1) correlation, with the variance profiled out."""
+    lags = np.abs(np.subtract.outer(range(3), range(3)))
+    design = np.column_stack([np.tile(np.eye(3), (2, 1)), [0, 1, 1, 0, 0, 1]])
+    means = effect * np.array([0, 0, 1, 0, 0, 0])
+    weights = np.kron(
+        np.eye(2), np.linalg.inv(np.linspace(-0.99, 0.99, 1981)[:, None, None] ** lags)
+    )
+    fits = np.linalg.solve(design.T @ weights @ design, design.T @ weights) @ means
+    residuals = means - fits @ design.T
+    spread = np.kron(np.eye(2), rho**lags) + residuals[:, None] * residuals[..., None]
+    deviances = 6 * np.log((weights * spread).sum(axis=(1, 2))) - np.linalg.slogdet(weights)[1]
+    study = {
+        "n": [600, 600],
+        "effect": effect,
+        "design": {"kind": "stepped-wedge", "steps": 2, "shape": [0, 1]},
+        "outcome": {"sd": 1, "correlation": {"kind": "ar1", "rho": rho}},
+        "analysis": {"effect_by": "constant"},
+    }
+    assert solve(study).expected_estimate == pytest.approx(fits[deviances.argmin(), -1], rel=0.005)
+
+
 def test_no_effect_is_solved_for_where_one_constant_effect_cannot_see_a_delay():
     """The fit's standard error grows with the effect: simulated, no effect has a power of 7%."""
     design = {"kind": "stepped-wedge", "steps": 4, "shape": [0, 1]}

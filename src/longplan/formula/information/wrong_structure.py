@@ -11,6 +11,8 @@ from longplan.formula.information.parameters import Parameters
 from longplan.formula.information.study import Group, Information, Stacks, true_stacks
 from longplan.plan.model import Plan
 
+_STEEP = 1.5  # times the true variance, once the misfit is added
+
 
 def holds_truth(plan: Plan, alike: list[Group], fitted: Callable[[int], Stacks]) -> bool:
     for group in alike:
@@ -35,7 +37,8 @@ def limiting_parameters(
 
     Its gradient is tr(W^-1 W_a) - tr(W^-1 W_a W^-1 V): traces, with W and V as directions.
     A `misfit` (S, T) of the means adds r' W^-1 r for its GLS residuals r, and so
-    -r' W^-1 W_a W^-1 r to the gradient.
+    -r' W^-1 W_a W^-1 r to the gradient. A steep one can make a second minimum, at a correlation
+    of the other sign, so the lowest from several starts is taken.
     """
     from scipy.optimize import Bounds, minimize
 
@@ -66,24 +69,39 @@ def limiting_parameters(
     def deviance(scaled: Floats) -> tuple[float, Floats]:
         try:
             log_determinant, traces = evaluate(scaled * scales)
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, InputError):  # a trial step to a singular W: step back
             return 1e6, np.zeros(len(scaled))
         gradient = (traces[:-2, -2] - traces[:-2, -1]) * scales
         return (log_determinant - offset + traces[-2, -1]) / observations, gradient / observations
 
-    found = minimize(
-        deviance,
-        start / scales,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(space.vector("low") / scales, space.vector("high") / scales),
-        constraints={
-            "type": "ineq",
-            "fun": lambda scaled: space.line_determinants(scaled * scales),
-        },
-        options={"ftol": 1e-14, "maxiter": 500},
-    )
-    if found.status not in (0, 8) or not found.fun < 1e6:  # 8: no further descent in rounding
+    low, high = space.vector("low"), space.vector("high")
+    is_steep = misfit is not None and traces[-2, -1] > _STEEP * observations
+    fits = [
+        minimize(
+            deviance,
+            each / scales,
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(low / scales, high / scales),
+            constraints={
+                "type": "ineq",
+                "fun": lambda scaled: space.line_determinants(scaled * scales),
+            },
+            options={"ftol": 1e-14, "maxiter": 500},
+        )
+        for each in [start, *(_outer_starts(start, low, high) if is_steep else [])]
+    ]
+    # Status 8: no further descent in rounding.
+    settled = [fit for fit in fits if fit.status in (0, 8) and fit.fun < 1e6]
+    if not settled:
         fix = "It is too far from the true covariance for the formula. Choose a nearer structure."
         raise InputError("analysis.covariance", "without a stable limit", fix)
-    return found.x * scales
+    return min(settled, key=lambda fit: fit.fun).x * scales
+
+
+def _outer_starts(start: Floats, low: Floats, high: Floats) -> list[Floats]:
+    """Return `start` (q,) with its correlations near their lower, then their upper limits."""
+    is_bounded = np.isfinite(high - low)
+    if not is_bounded.any():
+        return []
+    return [np.where(is_bounded, 0.9 * limit + 0.1 * start, start) for limit in (low, high)]
