@@ -12,6 +12,7 @@ Cell = float | str | None
 _EMPTY = {"", ".", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "#n/a", "#null!"}
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\ufeff\ud800-\udfff]")
+_OTHER_WIDTHS = re.compile("[\ufe50-\ufe6b\uff01-\uffee]+")  # small, full and half
 _LETTERED_MISSING = re.compile(r"\.[a-zA-Z_]")  # as Stata and SAS export them
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -22,15 +23,19 @@ EXACT_DIGITS = 15  # a longer whole number is an identifier, which a float would
 
 
 def tidy(text: str) -> str:
-    """Remove what a reader cannot see: stray spaces, control codes and variant letter forms."""
+    """Remove what a reader cannot see: stray spaces, control codes and the width of letters.
+
+    Raised digits and fractions stay, so that 10³ is not read as 103.
+    """
     if not (text.isascii() and text.isprintable()):
-        text = _INVISIBLE.sub("", _COLOUR_CODES.sub("", unicodedata.normalize("NFKC", text)))
+        text = _OTHER_WIDTHS.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+        text = _INVISIBLE.sub("", _COLOUR_CODES.sub("", unicodedata.normalize("NFC", text)))
     return " ".join(text.split())
 
 
 def fold(text: str) -> str:
     """Return the form in which two spellings of one name or label are equal."""
-    return tidy(text).casefold().rstrip(".")
+    return tidy(unicodedata.normalize("NFKC", text)).casefold().rstrip(".")
 
 
 def show(cell: Cell) -> str:
