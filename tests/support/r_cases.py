@@ -92,6 +92,7 @@ GROUPS = {"size": 5, "icc": 0.2}
 THREE_LEVELS = {"size": 6, "random": {"intercept_sd": 1.5, "slope_sd": 0.3}}
 BINARY = {"family": "binary", "mean": 0.4, "random": {"intercept_sd": 1.2}}
 COUNTS = {"family": "count", "mean": 2, "dispersion": 3, "correlation": 0.4}
+SELDOM_AT_FIRST = {"mean": [0.0005, 0.3, 0.3], "correlation": 0.01}
 ASYMPTOTIC = {"critical_value": "asymptotic"}
 MARGIN = {"margin": -0.3, "sides": 1, "alternative": "greater"}
 
@@ -215,6 +216,10 @@ CASES = {
         "one arm", 40, design__estimand="average", outcome=COUNTS, effect=0.1
     ),
     "pooled score, exposure": _like("exposure", 60, outcome=COUNTS, effect=0.05),
+    "pooled score, empty visit": _truth(80, outcome=MARGINAL | SELDOM_AT_FIRST),
+    "pooled score, empty cells": _truth(
+        80, design=LINE | {"visits": 3, "estimand": "last"}, outcome=COUNTS | SELDOM_AT_FIRST
+    ),
     "Poisson": _like("count", 30),
     "Poisson, between": _like("binary", 20, outcome=STUDIES["count"]["outcome"]),
     "logistic, alike clusters": _like(

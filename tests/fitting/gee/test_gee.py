@@ -111,9 +111,9 @@ def dense_score(data, family, link, working):
         cells = index, data.visit[rows]
         wide[cells], seen[cells] = pearson[rows], 1
         loads[cells] = root @ unit[:, :-1] @ bread @ data.contrast.T
-    pooled = wide.T @ wide / (seen.T @ seen)
+    pooled = wide.T @ wide / np.maximum(seen.T @ seen, 1)
     if family == "binary":
-        pooled /= np.sqrt(np.outer(*[np.diag(pooled)] * 2))
+        pooled /= np.sqrt(np.outer(*[np.diag(pooled).clip(1e-100)] * 2))
     score, variance = np.einsum("it,ita->a", wide, loads), (loads.mT @ pooled @ loads).sum(axis=0)
     return score @ np.linalg.solve(variance, score) * (1 - 1 / len(units))
 
@@ -230,6 +230,29 @@ def test_an_arm_without_events_fails_walds_test_but_not_the_score_test(outcome):
     assert np.isnan(wald.estimate)
     assert (score.status, score.estimate) == (Status.CONVERGED, -np.inf)
     assert score.p_value < 0.001
+
+
+@pytest.mark.parametrize("working", WORKING)
+@pytest.mark.parametrize("arms", [[1], [0, 1]], ids=["one arm", "both arms"])
+@pytest.mark.parametrize(
+    ("outcome", "value"),
+    [(BINARY, 0), (BINARY, 1), (COUNT, 0), (COUNT | {"covariate": COVARIATE}, 0)],
+)
+def test_the_score_test_leaves_out_cells_that_have_a_mean_of_their_own_and_no_events(
+    outcome, value, arms, working
+):
+    def change(outcome, sample):
+        outcome[np.isin(sample.sequence, arms) & ~np.isnan(outcome[:, 1]), 1] = value
+
+    study = study_of(outcome, design={**SLOPE, "estimand": "last"}, n=120, working=working)
+    scenario, sample, fits = refit(study | {"missing": {"dropout": 0.2}}, change)
+    sample.outcome[0, np.isin(sample.sequence, arms), 1] = np.nan
+    data = long_form(scenario, sample, 0)
+    used = np.linalg.svd(data.design)[2][: np.linalg.matrix_rank(data.design)].T
+    visit = np.unique(data.visit, return_inverse=True)[1] if working != "ar1" else data.visit
+    data = replace(data, design=data.design @ used, contrast=data.contrast @ used, visit=visit)
+    statistic = dense_score(data, *scenario.plan.family.key, working)
+    assert fits.p_value[0] == pytest.approx(stats.chi2.sf(statistic, 1), rel=1e-4)
 
 
 @pytest.mark.parametrize("working", ["exchangeable", "ar1"])

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import longplan
 from longplan.formula.engines.unstable_working import instability
+from longplan.formula.solving.problem import Problem
 
 ONE_VISIT = {"kind": "parallel", "visits": 1, "estimand": "average"}
 STUDIES = {
@@ -120,14 +121,30 @@ def test_trials_with_no_estimate_do_not_count_as_successes():
     assert "few-events" in [warning.code for warning in found.solution.warnings]
 
 
-def test_failed_null_fits_of_rare_counts_are_allowed_for_in_part_and_warned_of():
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        {"family": "count", "mean": 0.05, "correlation": 0.45},
+        {"family": "binary", "mean": 0.036, "correlation": 0.14},
+    ],
+)
+def test_an_earlier_visit_without_events_costs_the_score_test_nothing(outcome):
     design = {"kind": "parallel", "visits": 5, "estimand": "last"}
-    outcome = {"family": "count", "mean": 0.05, "correlation": 0.45}
-    study = {"n": 100, "effect": 1.9, "design": design, "outcome": outcome}
-    found = longplan.simulate(study, 4000, seed=1, threads=1, null=False)
-    assert found.failed > 400
-    assert found.formula_power == pytest.approx(found.power, abs=0.08)  # 0.15 off without them
-    assert "few-events" in [warning.code for warning in found.solution.warnings]
+    study = {"n": 104, "effect": 2, "design": design, "outcome": outcome}
+    found = longplan.simulate(study, 8000, seed=1, threads=1, null=False)
+    assert found.failed < 16
+    assert found.formula_power == pytest.approx(found.power, abs=0.025)
+
+
+def test_a_change_has_no_score_test_if_an_arm_has_no_events_at_either_end():
+    design = {"kind": "parallel", "visits": 3, "estimand": "change"}
+    outcome = {"family": "binary", "mean": 0.02, "correlation": 0}
+    study = {"n": [50, 500], "effect": 3, "design": design, "outcome": outcome}
+    found, chance = longplan.simulate(study, 4000, seed=1, threads=1, null=False), 0.98 ** (2 * 50)
+    assert found.failed / 4000 == pytest.approx(chance, abs=0.02)
+    problem = Problem.of(longplan.Study(**study))
+    terms = problem.engine.score(np.array([50.0, 500]), 3, 0, 0).terms
+    assert 1 - terms.kept(1) == pytest.approx(chance, abs=1e-3)
 
 
 def test_a_risk_difference_near_its_limit_is_warned_of_as_far_weaker():

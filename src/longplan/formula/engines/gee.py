@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from longplan.arrays import Floats
+from longplan.arrays import Flags, Floats
 from longplan.formula.engines.pooled_score import Score, score_at
 from longplan.formula.engines.probit_terms import ProbitTerms
 from longplan.formula.engines.sandwich_shape import Shape, Sized, of_any_sandwich, sandwich_shapes
@@ -14,6 +14,7 @@ from longplan.formula.engines.unstable_working import instability, unstable_term
 from longplan.formula.information.attendance import Attendance, attendance
 from longplan.formula.information.contrasts import ByShares, effect_variances
 from longplan.formula.information.design_rows import Kinds, moment_rows, subject_kinds
+from longplan.formula.information.empty_cells import vital_sets
 from longplan.formula.information.leverage import Leverages
 from longplan.formula.information.mixture import skewnesses
 from longplan.formula.information.null_fit import NullFit
@@ -130,7 +131,7 @@ class GeeEngine:
         fit = NullFit(
             plan, working, alike, kinds, counts, effect=effect, contrast=contrast, null=null
         )
-        return score_at(fit, plan.family, contrast)
+        return score_at(fit, plan.family, contrast, self._vital[index])
 
     def _score_power(self, counts: Floats, effect: float, index: int, test: Hypothesis) -> float:
         """Equivalence takes the two tests to fail apart, as they do unless its power is low."""
@@ -140,6 +141,15 @@ class GeeEngine:
             return above
         below = high.power(test, -1) if test.direction != "greater" or test.equivalence else 0.0
         return above + below - bool(test.equivalence)
+
+    @cached_property
+    def _vital(self) -> list[Flags]:
+        plan = self._plan
+        visits = int(plan.pieces.visit.max()) + 1 if plan.pieces else len(plan.times)
+        design, scheduled = plan.fitted.design[:, :visits], plan.scheduled[:, :visits]
+        if plan.random_exposure or not plan.family.link.gives_ratios:
+            return [np.zeros((0, *scheduled.shape), bool)] * len(plan.fitted.contrasts)
+        return [vital_sets(design, scheduled, contrast) for contrast in plan.fitted.contrasts]
 
     @cached_property
     def _fewer_kinds(self) -> list[Kinds]:

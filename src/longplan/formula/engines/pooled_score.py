@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from longplan.arrays import Floats
+from longplan.arrays import Flags, Floats
 from longplan.formula import distributions
 from longplan.formula.engines.probit_terms import ProbitTerms, Term, bent
 from longplan.formula.engines.score_shape import score_terms
@@ -88,8 +88,8 @@ class Score:
         return bent(power, stretch * distance, 0, distance)
 
 
-def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
-    """Return the distribution of the score for contrast (rows, p)."""
+def score_at(fit: NullFit, family: Discrete, contrast: Floats, vital: Flags) -> Score:
+    """Return the distribution of the score for contrast (rows, p), which has `vital_sets`."""
     direction = inverse(fit.information) @ contrast.T
     pairs, products = fit.pooled()
     pooled = products / np.where(pairs > 0, pairs, 1)
@@ -138,7 +138,7 @@ def score_at(fit: NullFit, family: Discrete, contrast: Floats) -> Score:
         skewness=skewness,
         coupling=coupling,
         noise=noise,
-        terms=ProbitTerms(found, fit.events(family)),
+        terms=ProbitTerms(found, fit.events(family, vital)),
     )
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longplan.arrays import Floats
+from longplan.arrays import Flags, Floats
 from longplan.formula.information.design_rows import Kinds
-from longplan.formula.information.empty_cells import alone_in, event_rates
+from longplan.formula.information.empty_cells import event_rates
 from longplan.formula.information.precision import Subject, total
 from longplan.formula.information.study import Group
 from longplan.formula.information.working import settled_correlation
@@ -55,12 +55,12 @@ class NullFit:
         null: float,
     ) -> None:
         self._plan, self._alike, self._kinds, self._counts = plan, alike, kinds, counts
-        self._effect, self._working = effect, working
+        self._effect = effect
         self._both: dict[int, Floats] = {}
         for group in alike:
             seen, weights = group.patterns.seen, group.patterns.weights
             self._both |= dict.fromkeys(group.sequences, (weights * seen.T) @ seen)
-        free = self._free = np.linalg.svd(contrast)[2][len(contrast) :].T
+        free = np.linalg.svd(contrast)[2][len(contrast) :].T
         coef = np.linalg.lstsq(contrast, np.full(len(contrast), plan.fitted.reference + null))[0]
         coef += free @ self._start(coef, free)
         self._use(np.eye(len(plan.times)))
@@ -81,28 +81,20 @@ class NullFit:
         pairs = total(each.counts.sum() * each.both_seen for each in self.residuals)
         return pairs, total(each.products() for each in self.residuals)
 
-    def events(self, family: Discrete) -> Floats:
-        """Return minus the log of the chance of each way in which this fit can fail.
-
-        With a working correlation, a ratio's can where a mean of its own has no events, or for
-        odds nothing else: that of a visit in all sequences, or of a single cell, which matters more
-        the higher the correlation is. The factors are fitted.
-        """
-        plan, cells = self._plan, []
-        visit = plan.pieces.visit if plan.pieces else np.arange(len(plan.times))
-        visits = int(visit.max()) + 1
-        is_alone = visits == 1 or len(self.residuals) == 1
-        if is_alone or not family.link.gives_ratios or self._working == "independence":
+    def events(self, family: Discrete, vital: Flags) -> Floats:
+        """Return minus the log of the chance that each of the `vital_sets` (V, S, T) has no events,
+        and for odds nothing else. A subject's visits in a set count for less as they correlate."""
+        if not len(vital):
             return np.zeros(0)
-        for each in self.residuals:
-            rates = event_rates(family, each.means, family.dispersion + family.k * each.means)
-            cells.append(each.counts @ rates * each.both_seen.diagonal() @ np.eye(visits)[visit])
-        events = np.swapaxes(cells, 0, 1)  # (of events and of non-events, S, T)
-        designs = np.array([np.tensordot(each.weights, each.designs, 1) for each in self._kinds])
-        alone = alone_in(designs[:, :visits] @ self._free, plan.scheduled[:, :visits])
-        successive = max(self.residuals[0].correlation[0, 1], 0.01)
-        pooled = events.sum(axis=1)[:, plan.scheduled[:, :visits].any(axis=0)]
-        return np.append(1.6 * pooled, 0.7 / successive * events[:, alone])
+        plan, found = self._plan, np.zeros((1 + (family.link.name == "logit"), len(vital)))
+        vital = vital[:, :, plan.pieces.visit] if plan.pieces else vital
+        for each, cells in zip(self.residuals, vital.swapaxes(0, 1), strict=True):
+            seen = each.both_seen.diagonal()
+            together = cells @ (each.correlation.clip(0) * each.both_seen) / seen.clip(1e-12)
+            bunching = (family.dispersion + family.k * each.means) * together[:, None]
+            rates = event_rates(family, each.means[None], bunching)[: len(found)]
+            found += (each.counts @ rates * cells) @ seen
+        return found.ravel()
 
     def _start(self, coef: Floats, free: Floats) -> Floats:
         """Return the free coefficients nearest the true predictors, weighted by information."""

@@ -6,6 +6,7 @@ residuals, the coefficients solve sum D'V^-1 r = 0.
 
 import math
 
+from longplan.kernels.gee.empty_rows import RUNNING, drop_running, longest_step
 from longplan.kernels.gee.negative_binomial import update_k
 from longplan.kernels.gee.working_correlation import sum_moments, update_alpha, whiten
 from longplan.kernels.gee.workspace import AR1, Model, Work
@@ -37,6 +38,8 @@ _LEAST_VARIANCE = 1e-6  # stands for that of a risk of 0 or 1
 _OUTSIDE = 1e-3  # a risk this far beyond 0 or 1 is not on the boundary
 _PATIENCE = 30  # iterations, after which steps are halved and `_SLOW_TOLERANCE` will do
 _SLOW_TOLERANCE = 1e-6
+_SLOWEST = 0.125  # of a step. A null fit's are halved while they do not shrink
+_SETTLED = 1e-4  # a step this short that still moves a row far has found an empty one
 
 
 @inner_kernel
@@ -45,8 +48,9 @@ def solve_equations(
 ) -> tuple[int, float]:
     """Fit by Fisher scoring, from independence; return the status and the scale.
 
-    The last `held` coefficients stay at their null value. A negative binomial's k is that of
-    the fit under independence, and a fit with held coefficients keeps the k that it finds.
+    The last `held` coefficients stay at their null value, and then `rows` loses its `empty_rows`.
+    A negative binomial's k is that of the fit under independence, and a fit with held coefficients
+    keeps the k that it finds.
     The last step is also applied to the residuals, so that `work` then holds an exactly solved
     weighted least-squares problem.
     """
@@ -57,6 +61,7 @@ def solve_equations(
         for j in range(rows.start[units]):
             work.residual[j] -= work.slope[j] * rows.design[j, a] * model.null
     status, scale, correlated = CONVERGED, 1.0, False
+    is_held_ratio, pace, last = held > 0 and model.family != RISK, 1.0, math.inf
     seeks_k, moved = model.negative_binomial and held == 0, 1.0
     if seeks_k:
         work.k[0] = 0.0
@@ -84,8 +89,12 @@ def solve_equations(
                 return DEGENERATE, scale
         distance = forward(work.root, work.step, size - held) / scale
         backward(work.root, work.step, size - held)
+        is_long = is_held_ratio and iteration > 0 and (distance > _SETTLED or not correlated)
+        longest = longest_step(rows, units, work, size - held) if is_long else 0.0
+        if is_held_ratio and correlated:
+            pace, last = max(pace / 2, _SLOWEST) if distance > 0.9 * last else pace, distance
         for a in range(size - held):
-            work.coef[a] += work.step[a] * (0.5 if slow else 1.0)
+            work.coef[a] += work.step[a] * min(0.5 if slow else 1.0, pace / max(longest, 1.0))
         if not distance < math.inf:
             return NOT_CONVERGED, scale
         if correlated and distance < (_SLOW_TOLERANCE if slow else _TOLERANCE):
@@ -94,7 +103,12 @@ def solve_equations(
                     work.residual[j] -= work.slope[j] * rows.design[j, a] * work.step[a]
             return max(status, ending), scale
         seeks_k &= distance + moved >= _TOLERANCE
-        correlated |= model.family == NORMAL or (iteration > 0 and distance < 1.0 and not seeks_k)
+        is_near = iteration > 0 and distance < 1.0 and not seeks_k
+        if is_near and longest > RUNNING and not correlated:
+            is_near = distance < _SETTLED
+            if is_near:
+                drop_running(rows, units, work, size - held)
+        correlated |= model.family == NORMAL or is_near
     return NOT_CONVERGED, scale
 
 
