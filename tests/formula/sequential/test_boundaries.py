@@ -116,3 +116,25 @@ def test_refusals_name_the_key(changes, field):
     with pytest.raises(InputError) as refusal:
         solve(FOLLOWED.changed(changes))
     assert refusal.value.field == field
+
+
+THIN = {
+    "n": 140,
+    "design": {"kind": "parallel", "visits": 5, "estimand": "average"},
+    "outcome": {"sd": 1, "correlation": {"kind": "ar1", "rho": 0.3}},
+    "missing": {"dropout": 0.3},
+    "enrolment": {"duration": 7},
+}
+
+
+@pytest.mark.parametrize(
+    ("covariance", "time", "is_raised"),
+    [("unstructured", 4.5, True), ("unstructured", 7, False), ("toeplitz", 5.5, False)],
+)
+def test_a_visit_that_few_have_reached_raises_the_level_and_is_warned_of(
+    covariance, time, is_raised
+):
+    study = THIN | {"analysis": {"covariance": covariance}, "interim": {"at": [time]}}
+    level = simulate(study | {"effect": 0}, 3000, seed=1, threads=1, null=False).power
+    assert (level > 0.068) == is_raised
+    assert any(it.misses_level for it in solve(study | {"effect": 0.25}).warnings) == is_raised

@@ -10,11 +10,10 @@ from longplan.errors import Caution
 from longplan.formula.cautions import CHECK
 from longplan.formula.information.working import settled_correlation
 from longplan.formula.sequential.course import Course
-from longplan.plan.analyses.method import Method
 from longplan.plan.counts import unit_noun
 from longplan.plan.designs import design_of
 from longplan.plan.families.base import Discrete
-from longplan.plan.model import Plan
+from longplan.plan.missing import chance_seen
 from longplan.plan.relative import at_effect
 from longplan.study.model import Study
 
@@ -37,7 +36,7 @@ def enrolment_cautions(study: Study) -> Iterator[Caution]:
 def look_cautions(
     study: Study, course: Course, counts: Integers, effect: float
 ) -> Iterator[Caution]:
-    timeline, plan, method = course.engines.timeline, course.engines.plan, course.engines.method
+    timeline, method = course.engines.timeline, course.engines.method
     first, noun = course.looks[0], unit_noun(study)
     if timeline.is_dated and timeline.duration and first.enrolled >= _NEARLY_ALL * course.units:
         share = (
@@ -55,7 +54,7 @@ def look_cautions(
             "once, give the looks' periods in interim.at instead, counting from 0.",
         )
     is_partial = any(look.completed < look.enrolled for look in course.looks)
-    if is_partial and not method.completers and not _is_efficient(at_effect(plan, effect), method):
+    if is_partial and not method.completers and not _is_efficient(course, counts, effect):
         yield Caution(
             "dependent-increments",
             "This analysis does not weight the visits by their true covariance, so with some "
@@ -71,17 +70,22 @@ def look_cautions(
             "bounds are not those of a well-powered design. To try a design at another effect or "
             "n, write its bounds as interim.futility = [z, ...].",
         )
+    yield from _about_thin_visits(course, counts, effect)
     yield from _about_small_looks(course, counts, effect)
 
 
-def _is_efficient(plan: Plan, method: Method) -> bool:
+def _is_efficient(course: Course, counts: Integers, effect: float) -> bool:
     """Say whether the estimates of successive looks have independent increments."""
+    plan, method = at_effect(course.engines.plan, effect), course.engines.method
     if method.summary:
         return np.count_nonzero(method.summary.post) == 1
+    if method.misspecified:  # the structure that was chosen may still hold the true covariance
+        sizes = counts.astype(float)
+        moments = course.engines.moments(sizes, effect)
+        if any(abs(it.sampling(sizes, effect).claimed_se_ratio - 1) > 1e-4 for it in moments):
+            return False
     if method.model != "gee":
-        return not (
-            method.misspecified or (plan.covariances_follow_effect and plan.family.is_linear)
-        )
+        return not (plan.covariances_follow_effect and plan.family.is_linear)
     truth, visits = plan.truth.covariances, len(plan.times)
     shared = np.zeros_like(truth.subject) if truth.cluster is None else truth.cluster
     whole, apart = truth.subject + shared, 1 - np.eye(visits)
@@ -91,20 +95,44 @@ def _is_efficient(plan: Plan, method: Method) -> bool:
     return is_true and (truth.cluster is None or np.allclose(shared, working.max(), atol=0.001))
 
 
+def _about_thin_visits(course: Course, counts: Integers, effect: float) -> Iterator[Caution]:
+    """A variance or correlation from a handful of subjects is often far too sure of their visit.
+
+    Such a look passes even a strict boundary by chance. For k visits so far, the level held from
+    about k (1 + 0.6 k) subjects with an unstructured covariance, and else from k + 4.
+    """
+    engines = course.engines
+    plan, structure = engines.plan, engines.method.structure
+    if structure is None or not plan.family.is_linear:
+        return
+    visits = np.cumsum(plan.scheduled, axis=1).max(axis=0)
+    needed = (visits + 4.0) * (structure.subject == "toeplitz" or structure.heteroscedastic)
+    if structure.subject == "unstructured":
+        needed = visits * np.minimum(1 + 0.6 * visits, 5)
+    subjects = counts * (plan.clusters.mean_size if plan.clusters else 1)
+    attending = subjects @ (chance_seen(plan) * plan.scheduled)
+    for place, moment in enumerate(engines.moments(counts.astype(float), effect), start=1):
+        reached = engines.timeline.reached(moment.time)
+        seen = attending * (reached[-1] if engines.method.completers else reached)
+        if len(thin := np.flatnonzero((seen > 0) & (seen < needed))):
+            yield Caution(
+                "small-look",
+                f"At look {place} only about {number(seen[thin[-1]], 2)} subjects have had visit "
+                f"{thin[-1] + 1}, too few to fit its covariance. The fit may fail, or stop the "
+                "trial on a false result far too often. Look later, or fit a simpler "
+                f"analysis.covariance. {CHECK}",
+                simulation_answers=True,
+                misses_level=True,
+            )
+            return
+
+
 def _about_small_looks(course: Course, counts: Integers, effect: float) -> Iterator[Caution]:
-    plan, structure = course.engines.plan, course.engines.method.structure
-    needed = (
-        len(plan.times) + len(counts) if structure and structure.subject == "unstructured" else 0
-    )
+    plan = course.engines.plan
     for place, look in enumerate(course.looks[:-1], start=1):
         if look.stop_efficacy + look.stop_futility < _LIKELY:
             continue
         lack = f"{number(look.df, 2)} degrees of freedom" if look.df and look.df < _FEW_DF else ""
-        if look.completed < needed + 2 * needed**0.5 and not plan.clusters:
-            lack = (
-                f"about {number(look.completed, 2)} subjects past their last visit, too few to be "
-                "sure of fitting an unstructured covariance"
-            )
         if isinstance(plan.family, Discrete):
             means = plan.family.link.mean(plan.truth.predictors(effect))
             rarer = plan.family.rarer(means)
