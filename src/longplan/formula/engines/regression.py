@@ -6,6 +6,8 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula.distributions import unit_rule
+from longplan.formula.engines.probit_terms import ProbitTerms, Term
+from longplan.formula.information.mixture import is_skewed, third_cumulants
 from longplan.formula.power import Comparisons, Sampling, plain_df
 from longplan.plan.analyses.method import Method
 from longplan.plan.clusters import size_distribution
@@ -62,6 +64,11 @@ class SummaryEngine:
             se_ratio=max(ratio, 1.0),  # too large a pooled error costs power; too small earns none
             claimed_se_ratio=ratio,
         )
+        if self._method.is_default_test and is_skewed(self._plan):
+            visits = [weights @ np.tensordot(*arm, 1) / arm[0].sum() for arm in self._arms]
+            loads = np.array([visits]) * (self._signs / units / variance**0.5)[:, None]
+            skewness = float(third_cumulants(self._plan, units, loads)[0])
+            sampling = ProbitTerms((Term(skewness / 2, by_n=0.5),)).applied(sampling)
         return Comparisons((sampling,))
 
     def _unit(self, arm: int, counts: Floats, effect: float) -> tuple[float, Floats, Floats]:

@@ -30,7 +30,16 @@ _FACTORS: dict[str, Factors] = {
         "bias": (0, -0.314),
         "more coupling": (-0.255, 0.295),
     },
-    "binary ratio": {
+    "risk ratio": {
+        "weights' bias": (0, 0.239),
+        "weights' squared bias": (0, -0.626),
+        "weights' noise": (0, -0.518),
+        "subjects": (-0.848, 0),
+        "noise": (0, 0.245),
+        "more skewness": (0, -0.172),
+        "more coupling": (1.02, 0),
+    },
+    "odds ratio": {
         "weights' bias": (0, 0.122),
         "subjects": (-0.389, 0),
         "one arm": (0, -0.321),
@@ -41,12 +50,14 @@ _FACTORS: dict[str, Factors] = {
         "one arm's more coupling": (0.696, 0),
     },
     "risk difference": {
-        "weights' bias": (0.145, 0.243),
-        "subjects": (-0.619, 0),
-        "noise": (0, 0.134),
-        "more coupling": (0.716, 0),
+        "weights' bias": (0.157, 0.258),
+        "subjects": (-0.672, 0),
+        "noise": (0.52, 0.113),
+        "coupling": (-1.8, 0),
+        "more coupling": (0.731, 0),
     },
 }
+_OF_RISKS = {"log": "risk ratio", "logit": "odds ratio", "identity": "risk difference"}
 
 
 def score_terms(
@@ -78,8 +89,11 @@ def score_terms(
         for each, subject in zip(fit.residuals, weightings, strict=True)
     )
     is_one = len(fit.residuals) == 1
+    weights = fitted_weights(units, direction, fit.free_covariance)
     measures = {
-        "weights' bias": Measure(fitted_weights(units, direction, fit.free_covariance).bias, 0.5),
+        "weights' bias": Measure(weights.bias, 0.5),
+        "weights' squared bias": Measure(weights.bias**2),
+        "weights' noise": Measure(weights.noise),
         "subjects": Measure(1 / subjects),
         "one arm": Measure(is_one / subjects),
         "visits": Measure((visits - 1) / subjects),
@@ -94,8 +108,8 @@ def score_terms(
         "more coupling": Measure(more_coupling, 0.5),
         "one arm's more coupling": Measure(more_coupling * is_one, 0.5),
     }
-    kind = "binary ratio" if family.link.gives_ratios else "risk difference"
-    return weighted(measures, _FACTORS[kind if family.is_binary else "rate ratio"])
+    kind = _OF_RISKS[family.link.name] if family.is_binary else "rate ratio"
+    return weighted(measures, _FACTORS[kind])
 
 
 def _weighting(fit: NullFit, family: Discrete, sequence: int, each: Residuals) -> Weighting:

@@ -9,19 +9,29 @@ from longplan.plan.model import Plan
 
 
 def skewnesses(plan: Plan, counts: Floats, information: Information, tested: Floats) -> Floats:
-    """Return that of each estimate (comparisons,), for a normal outcome of single subjects.
-
-    One who crosses at visit j adds u_j to the estimate: the sum, from j on, of its weight on the
-    visit times the gap. `tested` is the true covariance of the tested rows.
-    """
-    mixture, design = plan.truth.mixture, plan.fitted.design
-    if mixture is None or plan.clusters or not plan.family.is_linear:
+    """Return that of each estimate (comparisons,). `tested` is the tested rows' true covariance."""
+    design = plan.fitted.design
+    if not is_skewed(plan):
         return np.zeros(len(plan.fitted.contrasts))
     size = design.shape[2]
     along = inverse(information.forms[0])[:size, :size] @ effect_rows(plan, tested).T
     precisions = np.array([information.units[each].forms[0] for each in range(len(counts))])
-    parts = np.moveaxis(precisions @ design @ along, 2, 0) * mixture.gaps  # (comparisons, S, T)
-    added = parts @ np.tri(len(plan.times), len(plan.times) + 1)
+    return third_cumulants(plan, counts, np.moveaxis(precisions @ design @ along, 2, 0))
+
+
+def is_skewed(plan: Plan) -> bool:
+    """Say whether single subjects with a normal outcome may cross."""
+    return plan.truth.mixture is not None and not plan.clusters and plan.family.is_linear
+
+
+def third_cumulants(plan: Plan, counts: Floats, loads: Floats) -> Floats:
+    """Return that of each estimate (comparisons,), from a subject's loads (comparisons, S, T).
+
+    One who crosses at visit j adds the sum, from j on, of the visit's load times its gap.
+    """
+    mixture = plan.truth.mixture
+    assert mixture is not None
+    added = loads * mixture.gaps @ np.tri(len(plan.times), len(plan.times) + 1)
     chances = np.diff(mixture.shares, prepend=0, append=1)
     centred = added - (chances * added).sum(axis=2, keepdims=True)
     return (chances * centred**3).sum(axis=2) @ counts
