@@ -203,3 +203,15 @@ def test_what_makes_no_sense_is_refused_by_name(changes, field):
     with pytest.raises(InputError) as refusal:
         solve(doses(**changes))
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize("scale", [1, 5])
+@pytest.mark.parametrize("model", ["mixed", "gee"])
+def test_a_contrast_of_two_arms_profiles_is_their_own_trial_whatever_its_scale(model, scale):
+    design = {"kind": "parallel", "visits": 3, "estimand": "profile"}
+    pair = Study(n=400, effect=0.25, design=design, outcome={"sd": 1, "correlation": 0.4})
+    pair = pair.changed({"analysis": {"model": model, "test": "z"}})
+    three = {"n": 600, "design.arms": 3, "analysis.arm_contrast": [-scale, 0, scale]}
+    found = solve(pair.changed(three | {"effect": [0.6, 0.25]}))
+    assert found.power == pytest.approx(solve(pair).power)
+    assert solve(pair.changed(three | {"effect": [0.6, 0]})).power == pytest.approx(0.05)

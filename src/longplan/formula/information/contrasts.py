@@ -28,8 +28,8 @@ def tested_covariance(plan: Plan, covariance: Floats) -> Floats:
 def effect_variances(plan: Plan, tested: Floats) -> Floats:
     """Return each comparison's variance, shape (comparisons,).
 
-    For a joint test it is 1 / (d' (L Phi L')^-1 d), with d the tested rows per unit of effect,
-    so that effect² / variance is still the noncentrality.
+    For a joint test it is 1 / (d' (L Phi L')^-1 d), with d the tested rows per unit of the
+    estimand, so that mean² / variance is still the noncentrality.
     """
     if plan.fitted.rows == 1:
         return np.diag(tested)
@@ -50,8 +50,11 @@ def effect_rows(plan: Plan, tested: Floats) -> Floats:
 
 
 def _rows_per_effect(plan: Plan) -> Floats:
+    """Return the tested rows (rows,) for a unit of the estimand. Where that is 0, any will do."""
     rows, shift = plan.fitted.design[plan.scheduled], plan.truth.shift[plan.scheduled]
-    return plan.fitted.contrasts[0] @ np.linalg.lstsq(rows, shift)[0]
+    if not (estimand := float(plan.truth.estimands[0])):
+        return np.ones(plan.fitted.rows)
+    return plan.fitted.contrasts[0] @ np.linalg.lstsq(rows, shift)[0] / estimand
 
 
 class ByShares(Generic[Value]):
