@@ -19,6 +19,7 @@ from longplan.plan.model import Clusters, Plan
 _NOTABLE_GAP = 0.02  # in power
 _REACH = 2.5  # SDs of the gap
 _LARGE_GAP = 0.1
+_MOST_EMPTY = 0.08  # the share of clusters with nobody to analyse
 _STEEP = 0.35  # the log of the factor by which a misfit raises the standard error
 _CAUSES: dict[Cause, str] = {
     "boundary-fits": "Many fits will put a variance at 0 or a correlation at its limit, which "
@@ -118,11 +119,16 @@ def _about_what_is_left_out(scant: Scant) -> Iterator[Reason]:
             "An arm is expected to have under 4 subjects at some visit, and may have none. The "
             "formula can then overstate the power.",
         )
-    if plan.clusters and _share_of_empty_clusters(plan.clusters) > 0.08:
+    if plan.clusters and _share_of_empty_clusters(plan.clusters) > _MOST_EMPTY:
         yield (
             "empty-clusters",
             "With this cluster.cv the formula counts many clusters as less than one subject, and "
             "understates the power.",
+        )
+    if scant.method.completers and scant.lost ** (scant.subjects / scant.units) > _MOST_EMPTY:
+        yield (
+            "empty-clusters",
+            "Many clusters will have no completer, and the formula then overstates the power.",
         )
 
 

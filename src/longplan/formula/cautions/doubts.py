@@ -122,6 +122,7 @@ def _of_sandwich(scant: Scant) -> Doubts:
     yield "noisy-sandwich", 0.44 * sampling.mixing * scant.method.is_nested / scant.units
     yield "noisy-sandwich", 0.53 * sampling.reweighting
     yield "few-df", 0.041 / df**2
+    yield "few-exposed", 0.1 / df * bool(scant.plan.random_exposure)
     yield "poor-fit", 0.11 * scant.misfit / scant.units**0.5
     yield "unequal-clusters", 4 * sizes * noise / scant.measurements
     yield "uneven-attendance", 0.25 * sampling.attendance
@@ -134,6 +135,7 @@ def _of_sandwich(scant: Scant) -> Doubts:
         yield "few-events", 0.043 * scant.shared / events.least
         yield "few-events", 0.12 * sizes / events.least
         yield "few-events", 0.0052 * scant.curving
+        yield "noisy-sandwich", 0.14 * scant.is_one_arm / scant.units**0.5
 
 
 def _of_score(scant: Scant) -> Doubts:
@@ -149,6 +151,8 @@ def _of_score(scant: Scant) -> Doubts:
     yield "noisy-sandwich", 0.093 * bool(plan.arms) * plan.fitted.design.shape[2] / scant.units
     yield "noisy-sandwich", 0.35 * scant.noise * bool(plan.members or sampling.rows > 1)
     yield "noisy-sandwich", 0.042 * (scant.method.working == "ar1") / scant.units**0.5
+    if exposure := plan.random_exposure:
+        yield "few-exposed", 0.07 * (scarcity(exposure) / scant.units) ** 0.5
     yield "unstable-working", 0.045 * min(sampling.unsteady, 3)
     yield "few-events", 0.0069 / events.usual
     yield "few-events", 0.77 * (1 - score.terms.kept(score.multiple))  # null fits that fail
@@ -174,6 +178,8 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "rough-standard-error", 0.023 * (not has_only_intercepts(structure)) / units**0.5
     yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
     yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / max(scant.measurements, 3) ** 2
+    yield "rough-standard-error", 0.14 * scant.noise * scant.has_varying_arm
+    yield "uneven-attendance", 0.3 * scant.lost / max(1 - scant.lost, 0.05) / scant.subjects
     yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
     yield "few-events", 0.02 / events.usual
     yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df

@@ -93,6 +93,8 @@ def _of_score(scant: Scant) -> float:
     events = scant.events(scant.weakest.hypothesis.nulls[0]).least
     excess = 1.2 * scant.lost * scant.correlation / events**0.5 + _leaning_score(scant)
     excess += 4 * scant.lost * scant.correlation**2 / events * (len(scant.counts) == 1)
+    if scant.plan.pieces:  # a count that is cut short is pooled with whole ones
+        excess += _AS_EXCESS * max(scant.level - 1, 0)
     return excess + 0.15 * math.log(max(scant.dispersion, 1)) / scant.units**0.5
 
 
@@ -127,6 +129,7 @@ def _of_wald(scant: Scant, family: Discrete, is_plain: bool) -> float:
     excess += fading * bunching * (0.12 * spread + 0.135 * scant.shared * is_ratio)
     excess += 0.37 * bunching**2 / events**0.5 * (not is_two_sided(hypothesis))
     excess += 5.5 * scant.sampling.reweighting * (scant.has_baseline or not is_ratio)
+    excess += 0.6 * scant.is_one_arm * (1 + spread) / events**0.5
     excess += 0.5 * scant.size_variance * spread / scant.units**0.5
     if is_plain:
         excess += 0.12 * spread / events**0.5 + 1.2 * scant.correlation / events

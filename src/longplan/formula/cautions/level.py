@@ -47,6 +47,12 @@ def level_reasons(scant: Scant) -> Iterator[Reason]:
         yield from gee_reasons(scant)
     if method.fitter == "glmm" and plan.family.is_binary:
         yield from _about_lines(scant)
+    if method.fitter == "glmm" and scant.has_varying_arm and scant.level > 1 + NOTABLE_EXCESS:
+        yield (
+            "few-controls",
+            "With an effect that varies, the few control clusters must give their own variance. "
+            "The test's df ignore that, so it can reject too often. Allocate more evenly.",
+        )
 
 
 def _about_lines(scant: Scant) -> Iterator[Reason]:

@@ -95,6 +95,31 @@ class Scant:
         return not self.plan.exposure[:, 0].any()
 
     @property
+    def is_one_arm(self) -> bool:
+        """Say whether the study is of one group of subjects, who are all treated alike."""
+        return design_of(self.study).arms == 1 and not self.plan.clusters
+
+    @property
+    def has_varying_arm(self) -> bool:
+        """Say whether whole clusters of an arm are fitted with an effect that varies."""
+        structure, is_whole = (
+            self.method.structure,
+            not (self.has_sequences or self.study.is_multisite),
+        )
+        return is_whole and structure is not None and "effect" in structure.cluster
+
+    @property
+    def subjects(self) -> float:
+        return self.units * (float(self.plan.clusters.mean_size[-1]) if self.plan.clusters else 1)
+
+    @property
+    def level(self) -> float:
+        """The formula's own type I error, over alpha."""
+        hypothesis = self.weakest.hypothesis
+        at_null = self.engine.at(self.counts, hypothesis.nulls[0]).each[self.weakest.index]
+        return power_of(at_null, hypothesis) / hypothesis.alpha
+
+    @property
     def rests_on_one_visit(self) -> bool:
         """Say whether least squares would take the estimate from one visit's means alone."""
         design, contrast = self.plan.fitted.design, self.plan.fitted.contrasts[self.weakest.index]

@@ -44,7 +44,7 @@ class Allowances:
         self._has_clusters, self._has_groups = plan.clusters is not None, plan.has_groups
         self._has_slopes = structure.slope or "slope" in structure.cluster
         # Over n, the relative rise in the variance, and the stretch.
-        self._lost = 0.25 * bool(self._decays and plan.exposure.any(axis=1).all())
+        self._lost = _cost_of_decay(plan) if self._decays else 0.0
         self._stretch = 0.0
         if exposure := plan.random_exposure:
             ages = exposure.entry_sd**2 * (exposure.model == "acute")
@@ -87,6 +87,13 @@ class Allowances:
         if sampling.unfitted:
             return replace(sampling, own_power=partial(_power_with_failures, sampling))
         return sampling
+
+
+def _cost_of_decay(plan: Plan) -> float:
+    """Return n times the relative rise in the variance: in a crossover, a wedge, or else arms."""
+    if (plan.scheduled[:, 1:] & (plan.exposure[:, 1:] == 0) & (plan.exposure[:, :-1] != 0)).any():
+        return 0.52
+    return 0.25 if plan.exposure.any(axis=1).all() else 0.07
 
 
 def _power_with_failures(sampling: Sampling, hypothesis: Hypothesis) -> float:

@@ -36,6 +36,7 @@ _FACTORS: dict[str, Factors] = {
         "wobble": (-0.769, 0),
         "units": (-0.169, 0.107),
         "scatter": (0, -0.319),
+        "few repeats": (2.19, 0),
     },
     "clusters": {
         "lean": (0.749, 0),
@@ -61,6 +62,8 @@ _FACTORS: dict[str, Factors] = {
     "varying": {
         "lean": (1.53, 0),
         "wobble": (-6.91, 0),
+        "sites' noise": (0, 0.014),
+        "sites' wobble": (0, -0.102),
     },
 }
 
@@ -96,6 +99,7 @@ def model_shapes(
         shares = weights * loads * cells.noise
         falls = np.tensordot(shares * cells.curvatures, design, 2)
         lean, noisy = -falls @ covariance @ row, shares.sum()
+        of_sites = shares * cells.noise * plan.is_multisite  # which no number of sites removes
         each_unit = (weights * moves).sum(axis=1) @ (1 / counts)
         # Laplace's approximation shrinks the share of Var(Z) that is from the subjects' lines.
         shrinkage = (weights @ outer[0] * loads).sum() / line.information if line else 0.0
@@ -109,6 +113,9 @@ def model_shapes(
             "units": Measure(each_unit),
             "scatter": Measure(scatter * each_unit * min(noisy, 1)),
             "few members": Measure(each_unit * family.is_binary / members**2),
+            "few repeats": Measure(each_unit * family.is_binary / max(members - 1, 0.3) ** 2),
+            "sites' noise": Measure(of_sites.sum(), 0),
+            "sites' wobble": Measure((of_sites * cells.curvatures**2).sum(), 0),
             "lost members": Measure(lost * family.is_binary / members, 0),
             "Laplace": Measure(_laplace_loss(plan, family, effect) / counts.sum()),
             "shrinkage": Measure(shrinkage, 0),

@@ -91,8 +91,7 @@ class Score:
 def score_at(fit: NullFit, family: Discrete, contrast: Floats, vital: Flags) -> Score:
     """Return the distribution of the score for contrast (rows, p), which has `vital_sets`."""
     direction = inverse(fit.information) @ contrast.T
-    pairs, products = fit.pooled()
-    pooled = products / np.where(pairs > 0, pairs, 1)
+    pooled = fit.mean_products()
     sds = np.sqrt(np.maximum(np.diag(pooled), 1e-300))
     used = pooled / np.outer(sds, sds) if family.is_binary else pooled
     rows, visits = len(contrast), len(sds)

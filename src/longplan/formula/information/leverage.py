@@ -16,7 +16,9 @@ from longplan.arrays import Floats
 from longplan.formula.information.precision import Subject
 from longplan.formula.information.study import Group, Stacks
 
-_MOST_KINDS = 200  # in a sequence; more are thinned evenly
+# A sequence's kinds of unit are thinned evenly to so many entries of their informations. A rare
+# exposure needs thousands of kinds, since a few of them hold most of the variance.
+_MOST_CELLS, _FEWEST_KINDS = 200_000, 200
 
 
 class Sandwiched(NamedTuple):
@@ -95,10 +97,11 @@ def _kinds(
             shares, rows = designs[sequence]
             joint = np.outer(shares, weights).ravel()
             chosen = np.arange(len(joint))
-            if len(joint) > _MOST_KINDS:
-                places = (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS * joint.sum()
+            most = max(_MOST_CELLS // max(rows.shape[1:]) ** 2, _FEWEST_KINDS)
+            if len(joint) > most:
+                places = (np.arange(most) + 0.5) / most * joint.sum()
                 chosen, repeats = np.unique(joint.cumsum().searchsorted(places), return_counts=True)
-                joint = repeats * joint.sum() / _MOST_KINDS
+                joint = repeats * joint.sum() / most
             design, precision = np.divmod(chosen, len(weights))
             yield joint, rows[design].mT @ precisions[precision] @ rows[design]
 

@@ -77,9 +77,14 @@ class NullFit:
             coef = coef + step / max(1, longest, iteration / 10)
 
     def pooled(self) -> tuple[Floats, Floats]:
-        """Return the pairs of visits seen (T, T), and the sum of their residuals' products."""
+        """Return the pairs of pieces seen (T, T), and the sum of their residuals' products."""
         pairs = total(each.counts.sum() * each.both_seen for each in self.residuals)
         return pairs, total(each.products() for each in self.residuals)
+
+    def mean_products(self) -> Floats:
+        """Return the test's mean products of residuals (T, T). It pools a visit's pieces."""
+        pairs, products = (by_visit(self._plan, each) for each in self.pooled())
+        return by_piece(self._plan, products / np.where(pairs > 0, pairs, 1))
 
     def events(self, family: Discrete, vital: Flags) -> Floats:
         """Return minus the log of the chance that each of the `vital_sets` (V, S, T) has no events,
