@@ -14,10 +14,12 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from calibration_studies import ALL_NULL, FAMILIES, OTHER_TESTS, SOME_NULL, random_study
+from crossed_studies import CROSSED, crossed_study
 
 import longplan
 from longplan.formula.solving.solution import Solution
 
+ROWS, APART = (*FAMILIES, CROSSED), (OTHER_TESTS, CROSSED)  # the last are not in the totals
 ROOT = Path(__file__).parents[1]
 TOLERANCE = 0.02
 MOST_LEVEL = 1.2  # times alpha
@@ -44,7 +46,8 @@ class Run:
         start, seed = time.process_time(), (1000 * self.seed + self.index) * 10**6 + self.sims
         found = longplan.simulate(self.study, sims, seed, 1, null=null and self.family != SOME_NULL)
         error = found.false_rejection if self.family == SOME_NULL else found.type_1_error
-        if self.family == ALL_NULL and len(found.comparisons) > 1 and not found.solution.is_joint:
+        has_several = len(found.comparisons or ()) > 1 and not found.solution.is_joint
+        if self.family in (ALL_NULL, CROSSED) and has_several:
             error = found.familywise_error
         return replace(
             self,
@@ -72,7 +75,7 @@ class Point:
 
     @property
     def alpha(self):
-        is_of_family = self.run.family in (ALL_NULL, SOME_NULL)
+        is_of_family = self.run.family in (ALL_NULL, SOME_NULL, CROSSED)
         return self.solution.study.alpha if is_of_family else self.solution.comparison_alpha
 
     @property
@@ -111,7 +114,8 @@ class Point:
 
 
 def new_run(family, seed, index):
-    return Run(family, seed, index, random_study(family, seed, index).to_dict())
+    study = crossed_study(seed, index) if family == CROSSED else random_study(family, seed, index)
+    return Run(family, seed, index, study.to_dict())
 
 
 def calibrate(run, seconds):
@@ -142,10 +146,10 @@ def table_row(name, points):
 
 
 def table(points):
-    usual = [point for point in points if point.run.family != OTHER_TESTS]
+    usual = [point for point in points if point.run.family not in APART]
     groups = {
         "**All, with the default test**": usual,
-        **{name: [point for point in points if point.run.family == name] for name in FAMILIES},
+        **{name: [point for point in points if point.run.family == name] for name in ROWS},
     }
     header = (
         "| | studies | level holds | highest ÷ alpha | power within 0.02 | largest gap "
@@ -186,7 +190,7 @@ def kept_runs(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help="parts of families' names; default: all")
-    parser.add_argument("--seed", type=int, default=12, help="3 to 11, and from 20, were tuned on")
+    parser.add_argument("--seed", type=int, default=13, help="3 to 12, and from 20, were tuned on")
     parser.add_argument("--each", type=int, default=32, help="studies in each family")
     parser.add_argument("--seconds", type=float, default=60, help="of CPU, for a doubtful study")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "calibration.jsonl")
@@ -194,9 +198,9 @@ def main():
     parser.add_argument("--plot", default=ROOT / "docs" / "validation.png")
     options = parser.parse_args()
     parts = [part.lower() for part in options.families or [""]]
-    families = [name for name in FAMILIES if any(part in name.lower() for part in parts)]
+    families = [name for name in ROWS if any(part in name.lower() for part in parts)]
     if not families:
-        parser.error(f"No family has such a name. They are: {'; '.join(FAMILIES)}.")
+        parser.error(f"No family has such a name. They are: {'; '.join(ROWS)}.")
     options.keep.parent.mkdir(parents=True, exist_ok=True)
     kept, points = {} if options.again else kept_runs(options.keep), []
     for index in range(options.each):
@@ -216,7 +220,7 @@ def main():
             f"\nWith looks, the expected n over the simulated: {min(sizes):.3f} to {max(sizes):.3f}"
         )
     if not options.families:
-        draw([point for point in points if point.run.family != OTHER_TESTS], options.plot)
+        draw([point for point in points if point.run.family not in APART], options.plot)
 
 
 if __name__ == "__main__":

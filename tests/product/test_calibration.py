@@ -3,6 +3,7 @@
 import pytest
 from calibration import Point, new_run
 from calibration_studies import FAMILIES, SOME_NULL
+from crossed_studies import CROSSED
 
 from longplan import simulate, solve
 
@@ -16,6 +17,13 @@ def test_the_formula_agrees_with_the_simulation(family):
     assert abs(point.gap) < (0.06 if point.warned else 0.02) + 3 * point.gap_error
     least = 0.5 * (family != SOME_NULL)  # there, most methods spend a part of alpha
     assert least - 2 * point.level_error < point.level < 1.2 + 3 * point.level_error
+
+
+@pytest.mark.parametrize("index", [1, 3, 5])
+def test_a_large_study_with_other_keys_changed_agrees_too(index):
+    run = new_run(CROSSED, seed=1, index=index).extended(600, null=False)
+    point = Point(run, solve(run.study))
+    assert abs(point.gap) < 0.02 + 3 * point.gap_error
 
 
 def pointing_to_simulate(study):

@@ -148,6 +148,25 @@ RAISED_LEVELS = {
         "outcome": {"family": "count", "mean": 0.15},
         "cluster": {"size": 35, "icc": 0.15},
     },
+    "a varying effect with few control clusters": {
+        "n": [5, 25],
+        "design": ONCE,
+        "outcome": {"family": "count", "mean": 3},
+        "cluster": {"size": 20, "random": {"intercept_sd": 0.4}, "effect_sd": 0.1},
+    },
+    "a summary of a changing mean, with dropout in one arm": {
+        "n": [200, 200],
+        "design": PRE_POST,
+        "outcome": NORMAL | {"mean": [0, 0, 0, 0.5]},
+        "missing": {"dropout": {"control": 0, "treated": 0.5}},
+        "analysis": {"model": "change"},
+    },
+    "Wald's test of one arm's skewed counts": {
+        "n": 23,
+        "design": PRE_POST | {"post": 1, "arms": 1},
+        "outcome": {"family": "count", "mean": 1.4, "dispersion": 4, "correlation": 0.58},
+        "analysis": {"correction": "mancl-derouen"},
+    },
     "one arm with few events and dropout": {
         "n": 41,
         "design": {"kind": "pre-post", "pre": 3, "post": 3, "arms": 1},
@@ -177,7 +196,7 @@ def test_a_level_that_is_too_high_is_warned_of_for_the_searches_too(code):
 
 
 @pytest.mark.parametrize("name", RAISED_LEVELS)
-def test_a_sandwich_or_score_that_rejects_too_often_is_warned_of(name):
+def test_another_test_that_rejects_too_often_is_warned_of(name):
     assert simulate(RAISED_LEVELS[name] | {"effect": 0}, 15_000, 1, 1, null=False).power > 0.058
     assert any(warning.misses_level for warning in doubts(RAISED_LEVELS[name]).values())
 
@@ -241,3 +260,10 @@ def test_an_unstructured_working_correlation_is_warned_of_with_a_stated_test_too
 def test_a_steep_ramp_is_warned_of_even_where_the_formula_is_sure():
     warnings = solve(GAPS["poor-fit"] | {"n": [600, 600], "effect": 6}).warnings
     assert "steep-ramp" in {warning.code for warning in warnings if warning.simulation_answers}
+
+
+def test_clusters_that_may_have_no_completer_are_warned_of():
+    study = GAPS["boundary-fits"] | {"design": PRE_POST, "outcome": NORMAL}
+    study |= {"missing": {"dropout": 0.7}, "analysis": {"population": "completers"}}
+    assert "empty-clusters" in doubts(study)  # 0.7^5 = 17% of them
+    assert "empty-clusters" not in doubts(study | {"missing": {"dropout": 0.3}})

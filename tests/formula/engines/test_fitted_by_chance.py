@@ -20,6 +20,14 @@ STUDIES = {
         "outcome": {"random": {"intercept_sd": 1, "slope_sd": 0.4, "residual_sd": 1}},
         "adherence": {"stop": 0.15, "start": 0.15},
     },
+    "non-adherence skews a change score": {
+        "n": [10, 10],
+        "effect": 1.45,
+        "design": {"kind": "pre-post", "pre": 3, "post": 2},
+        "outcome": {"sd": 1, "correlation": 0.8},
+        "adherence": {"stop": 0.2, "start": 0.15},
+        "analysis": {"model": "change"},
+    },
     "non-adherence spreads counts beyond their model": {
         "n": [14, 28],
         "effect": 0.3,
@@ -48,6 +56,21 @@ STUDIES = {
 def test_the_formula_agrees_with_the_simulation(name):
     found = longplan.simulate(STUDIES[name], 8000, 1, 1, null=False)
     assert found.formula_power == pytest.approx(found.power, abs=0.02)
+
+
+def test_the_sandwich_of_a_rare_exposure_has_enough_degrees_of_freedom():
+    """A few kinds of subject hold most of the variance."""
+    design = {"kind": "exposure", "model": "acute", "visits": 5}
+    study = {
+        "n": 47,
+        "effect": 0.3,
+        "design": design | {"prevalence": 0.19, "icc": 0.094, "entry_sd": 3},
+        "outcome": {"random": {"intercept_sd": 0.6, "slope_sd": 0.46, "residual_sd": 1}},
+        "missing": {"dropout": 0.254},
+        "analysis": {"model": "gee"},
+    }
+    found = longplan.simulate(study, 4000, 1, 1, null=False)
+    assert found.formula_power == pytest.approx(found.power, abs=0.045)
 
 
 def test_the_bias_of_a_weighted_difference_of_risks_is_that_of_its_simulation():

@@ -41,6 +41,12 @@ def level_reasons(scant: Scant) -> Iterator[Reason]:
             f"Part of the estimate compares the {scant.size}, whose variance maximum likelihood "
             "underestimates, so the test can reject too often.",
         )
+    if method.summary and plan.missingness.loses_visits and scant.level > 1 + NOTABLE_EXCESS:
+        yield (
+            "summary-level",
+            "The mean changes over the visits, and the arms miss different ones, so this summary "
+            'finds an effect where there is none. model = "mixed" does not.',
+        )
     if test.df == "estimated":
         yield from _about_estimated_covariance(scant)
     if method.fitter == "gee":
