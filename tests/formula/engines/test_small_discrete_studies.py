@@ -109,8 +109,8 @@ HARD = {
         | {"random": {"intercept_sd": 0.22}, "effect_sd": 0.16},
     },
     "correlated counts that are often cut short": {
-        "n": 1000,
-        "effect": 0.16,
+        "n": 300,
+        "effect": 0.29,
         "design": ONE_VISIT | {"visits": 4},
         "outcome": {"family": "count", "mean": 1.5, "time_at_risk": 1.5}
         | {"dispersion": 5, "correlation": 0.6},

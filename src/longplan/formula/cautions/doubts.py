@@ -117,6 +117,8 @@ def _of_sandwich(scant: Scant) -> Doubts:
     yield "noisy-sandwich", 0.018 * noise
     yield "noisy-sandwich", 0.026 * scant.spread * len(scant.counts) / scant.units
     yield "noisy-sandwich", 0.014 * sampling.roughness
+    yield "noisy-sandwich", 0.14 * sampling.roughness * scant.correlation
+    yield "noisy-sandwich", 0.35 * sampling.roughness * bool(scant.study.subgroup)
     yield "noisy-sandwich", 0.092 * sampling.roughness * (not family.link.gives_ratios)
     yield "noisy-sandwich", 0.11 * (sampling.rows - 1) / df
     yield "noisy-sandwich", 0.44 * sampling.mixing * scant.method.is_nested / scant.units
