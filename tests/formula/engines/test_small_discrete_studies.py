@@ -52,7 +52,7 @@ STUDIES = {
         "analysis": {"working": "unstructured"},
     },
 }
-# The first-order formula misses each of these by 0.035 or more.
+# The first-order formula misses each of these by 0.03 or more.
 HARD = {
     "an arm may be left with one cluster": {
         "n": [3, 3],

@@ -125,7 +125,7 @@ def _about_what_is_left_out(scant: Scant) -> Iterator[Reason]:
             "With this cluster.cv the formula counts many clusters as less than one subject, and "
             "understates the power.",
         )
-    if scant.method.completers and scant.lost ** (scant.subjects / scant.units) > _MOST_EMPTY:
+    if scant.method.completers and scant.lost**scant.unit_size > _MOST_EMPTY:
         yield (
             "empty-clusters",
             "Many clusters will have no completer, and the formula then overstates the power.",

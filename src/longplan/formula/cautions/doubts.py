@@ -172,6 +172,7 @@ def _of_glmm(scant: Scant) -> Doubts:
     sampling, truth, structure = scant.sampling, scant.planned.truth, scant.method.structure
     assert structure is not None
     units, events = scant.units, scant.events(scant.effect)
+    subjects = units * scant.unit_size
     yield "rough-standard-error", 0.093 * sampling.roughness
     yield "rough-standard-error", 0.0092 * scant.noise
     yield "rough-standard-error", 0.0085 * scant.curving
@@ -181,7 +182,7 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
     yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / max(scant.measurements, 3) ** 2
     yield "rough-standard-error", 0.14 * scant.noise * scant.has_varying_arm
-    yield "uneven-attendance", 0.3 * scant.lost / max(1 - scant.lost, 0.05) / scant.subjects
+    yield "uneven-attendance", 0.3 * scant.lost / max(1 - scant.lost, 0.05) / subjects
     yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
     yield "few-events", 0.02 / events.usual
     yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df

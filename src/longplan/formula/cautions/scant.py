@@ -79,11 +79,14 @@ class Scant:
         return float(self.plan.clusters.cv[-1]) ** 2 if self.plan.clusters else 0.0
 
     @property
+    def unit_size(self) -> float:
+        """The subjects in a unit of the last sequence."""
+        return float(self.plan.clusters.mean_size[-1]) if self.plan.clusters else 1.0
+
+    @property
     def measurements(self) -> float:
         """Those that a unit of the last sequence is expected to give."""
-        plan = self.plan
-        size = float(plan.clusters.mean_size[-1]) if plan.clusters else 1.0
-        return size * float(chance_seen(plan)[-1] @ plan.scheduled[-1])
+        return self.unit_size * float(chance_seen(self.plan)[-1] @ self.plan.scheduled[-1])
 
     @cached_property
     def lost(self) -> float:
@@ -102,15 +105,9 @@ class Scant:
     @property
     def has_varying_arm(self) -> bool:
         """Say whether whole clusters of an arm are fitted with an effect that varies."""
-        structure, is_whole = (
-            self.method.structure,
-            not (self.has_sequences or self.study.is_multisite),
-        )
+        structure = self.method.structure
+        is_whole = not (self.has_sequences or self.study.is_multisite)
         return is_whole and structure is not None and "effect" in structure.cluster
-
-    @property
-    def subjects(self) -> float:
-        return self.units * (float(self.plan.clusters.mean_size[-1]) if self.plan.clusters else 1)
 
     @property
     def level(self) -> float:
