@@ -264,29 +264,48 @@ def test_a_binary_workbooks_errors_keep_their_text_and_place():
     assert cells(read(content.getvalue())) == {"id": [1, 2], "y": [2, "#DIV/0!"]}
 
 
-def test_an_open_documents_errors_keep_their_text_and_place():
-    def cell(kind, text, more=""):
-        attributes = (
-            f'office:value-type="{kind}" office:value="{text}"'
-            if kind == "float"
-            else f'office:value-type="{kind}"'
-        )
-        return f"<table:table-cell {attributes} {more}><text:p>{text}</text:p></table:table-cell>"
+def open_cell(text, more=""):
+    value = '"string"' if isinstance(text, str) else f'"float" office:value="{text}"'
+    inside = f"office:value-type={value} {more}><text:p>{text}</text:p>"
+    return f"<table:table-cell {inside}</table:table-cell>"
 
-    failed = 'office:string-value="" calcext:value-type="error" table:number-columns-repeated="2"'
-    rows = [
-        cell("string", "id") + cell("string", "y") + cell("string", "z"),
-        cell("float", 1) + cell("float", 5) + cell("float", 6),
-        cell("float", 2) + cell("string", "#DIV/0!", failed),
-    ]
-    body = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
-    body += "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+
+def open_document(**sheets):
+    """Return a file of those sheets' rows, each after two blank ones."""
+    blank = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    body = ""
+    for name, rows in sheets.items():
+        filled = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+        body += f'<table:table table:name="{name}">{blank}{filled}</table:table>'
     spaces = " ".join(f'xmlns:{name}="{name}"' for name in ("office", "table", "text", "calcext"))
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        sheet = f'<table:table table:name="data">{body}</table:table>'
-        archive.writestr("content.xml", f"<office:body {spaces}>{sheet}</office:body>")
-    expected = {"id": [1, 2], "y": [5, "#DIV/0!"], "z": [6, "#DIV/0!"]}
-    assert cells(read(content.getvalue())) == expected
+        archive.writestr("content.xml", f"<office:body {spaces}>{body}</office:body>")
+    return content.getvalue()
+
+
+def test_an_open_documents_errors_keep_their_text_and_place():
+    failed = 'office:string-value="" calcext:value-type="error" table:number-columns-repeated="2"'
+    rows = [map(open_cell, row) for row in (("id", "y", "z"), (1, 5, 6))]
+    content = open_document(data=[*rows, [open_cell(2), open_cell("#DIV/0!", failed)]])
+    assert cells(read(content)) == {"id": [1, 2], "y": [5, "#DIV/0!"], "z": [6, "#DIV/0!"]}
+
+
+def test_an_open_documents_merged_cells_are_filled_in_their_own_sheet():
+    def rows(spanned):
+        margin = '<table:table-cell table:number-columns-repeated="2"/>'
+        covered = "<table:covered-table-cell/>" if spanned > 1 else "<table:table-cell/>"
+        down = f'table:number-rows-spanned="{spanned}"'
+        return [
+            [margin, *map(open_cell, ("id", "y", "z"))],
+            [margin, open_cell(1, down), open_cell(5), open_cell(6)],
+            [margin, covered, open_cell(7), open_cell(8, down)],
+            [margin, open_cell(2), open_cell(9), covered],
+        ]
+
+    content = open_document(merged=rows(2), plain=rows(1))
+    merged, plain = (cells(read(content, sheet=name)) for name in ("merged", "plain"))
+    assert merged == {"id": [1, 1, 2], "y": [5, 7, 9], "z": [6, 8, 8]}
+    assert plain == {"id": [1, None, 2], "y": [5, 7, 9], "z": [6, 8, None]}

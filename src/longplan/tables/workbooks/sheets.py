@@ -4,6 +4,7 @@ import contextlib
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, BinaryIO
 
 from longplan.errors import InputError
@@ -12,6 +13,7 @@ from longplan.tables.layout.rows import RawRows, Row, build_table
 from longplan.tables.limits import MOST_UNPACKED_BYTES, UnreadableError, check_size
 from longplan.tables.source import Reading
 from longplan.tables.table import Table, listing, option
+from longplan.tables.workbooks.merged_cells import Span, filled_down, open_document_spans
 from longplan.tables.workbooks.stacking import parts_of_one_table, stacked
 
 
@@ -20,6 +22,7 @@ class Workbook:
         import python_calamine as calamine
 
         _check_unpacked_size(stream)
+        self._stream = stream
         try:
             self._book = calamine.CalamineWorkbook.from_filelike(stream)
         except calamine.PasswordError:
@@ -53,13 +56,19 @@ class Workbook:
         try:
             cells = self._book.get_sheet_by_name(name, load_merged_cells=True)
             merged = cells.merged_cell_ranges
+            spans = [(left, top, bottom) for (top, left), (bottom, _) in merged]
         except MergedCellsNotSupported:  # OpenDocument
-            cells, merged = self._book.get_sheet_by_name(name, load_merged_cells=False), []
+            cells = self._book.get_sheet_by_name(name, load_merged_cells=False)
+            spans = self._own_spans.get(name, [])
         check_size(cells.height, cells.width)
         if not cells.start:
             return RawRows(iter(()))
         rows = cells.iter_rows(preserve_errors=True)  # from row 1, blank rows included
-        return RawRows(_merged_down(_errors_as_text(rows), merged, cells.start[1]))
+        return RawRows(filled_down(_errors_as_text(rows), spans, cells.start[1]))
+
+    @cached_property
+    def _own_spans(self) -> dict[str, list[Span]]:
+        return open_document_spans(self._stream)
 
     def _named(self, sheet: str) -> list[str]:
         names = {fold(name): name for name in self._book.sheet_names}
@@ -106,23 +115,6 @@ def _errors_as_text(rows: Iterable[list[Any]]) -> Iterator[Row]:
                 cell.value or "#ERROR!" if isinstance(cell, CellError) else cell for cell in row
             ]
             yield number, texts
-
-
-def _merged_down(rows: Iterable[Row], ranges: Iterable[Any], first_column: int) -> Iterator[Row]:
-    """Give a merged cell's value to each row that it spans, unless that row is otherwise blank."""
-    starting: dict[int, list[tuple[int, int]]] = {}
-    for (top, left), (bottom, _) in ranges:
-        if bottom > top and left >= first_column:
-            starting.setdefault(top + 1, []).append((left - first_column, bottom + 1))
-    spanning: dict[int, tuple[Any, int]] = {}
-    for number, row in rows:
-        spanning = {place: span for place, span in spanning.items() if number <= span[1]}
-        if spanning and any(value != "" for value in row):
-            row = [spanning[i][0] if i in spanning else value for i, value in enumerate(row)]
-        for place, last in starting.get(number, ()):
-            if place < len(row):
-                spanning[place] = row[place], last
-        yield number, row
 
 
 def _check_unpacked_size(stream: BinaryIO) -> None:
