@@ -101,11 +101,16 @@ def _patterns(
     return np.vstack(seen), np.concatenate(weights)
 
 
+def whole_visits(plan: Plan) -> int:
+    """Return how many of the plan's visits are the study's own. They come before any pieces."""
+    return int(plan.pieces.visit.max()) + 1 if plan.pieces else len(plan.times)
+
+
 def by_visit(plan: Plan, sums: Floats) -> Floats:
     """Add up a matrix over pairs of pieces to one over pairs of visits (T, T)."""
     if plan.pieces is None:
         return sums
-    members = np.eye(plan.pieces.visit.max() + 1)[plan.pieces.visit]
+    members = np.eye(whole_visits(plan))[plan.pieces.visit]
     return members.T @ sums @ members
 
 

@@ -38,6 +38,7 @@ from longplan.plan.families.base import Discrete
 from longplan.plan.feasible_moments import check_effect
 from longplan.plan.hypothesis import Hypothesis
 from longplan.plan.model import Plan
+from longplan.plan.time_at_risk import whole_visits
 
 _SAMPLED_SUBJECTS = 4000  # for the df and the score, when exposure histories are random
 
@@ -144,8 +145,7 @@ class GeeEngine:
 
     @cached_property
     def _vital(self) -> list[Flags]:
-        plan = self._plan
-        visits = int(plan.pieces.visit.max()) + 1 if plan.pieces else len(plan.times)
+        plan, visits = self._plan, whole_visits(self._plan)
         design, scheduled = plan.fitted.design[:, :visits], plan.scheduled[:, :visits]
         if plan.random_exposure or not plan.family.link.gives_ratios:
             return [np.zeros((0, *scheduled.shape), bool)] * len(plan.fitted.contrasts)

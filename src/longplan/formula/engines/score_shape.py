@@ -74,7 +74,7 @@ def score_terms(
     `form` (T, T) is what the products of a subject's residuals add to V over its limit.
     `coupling` and `noise` are as in `Score`.
     """
-    subjects, seen = sum(each.counts.sum() for each in fit.residuals), fit.pooled()[0].diagonal()
+    subjects, seen = sum(each.counts.sum() for each in fit.residuals), fit.seen()
     lost, visits = max(1 - seen[seen > 0].min() / subjects, 0), len(seen)
     weightings = [_weighting(fit, family, *each) for each in enumerate(fit.residuals)]
     units = Weighting(*map(np.concatenate, zip(*weightings, strict=True)))

@@ -13,7 +13,7 @@ from longplan.formula.information.study import Group
 from longplan.formula.information.working import settled_correlation
 from longplan.plan.families.base import Discrete
 from longplan.plan.model import Plan
-from longplan.plan.time_at_risk import by_piece, by_visit
+from longplan.plan.time_at_risk import by_piece, by_visit, whole_visits
 
 _ITERATIONS = 100
 _UPDATES = (1, 3, 6)  # the iterations at which the working correlation is found again
@@ -80,6 +80,10 @@ class NullFit:
         """Return the pairs of pieces seen (T, T), and the sum of their residuals' products."""
         pairs = total(each.counts.sum() * each.both_seen for each in self.residuals)
         return pairs, total(each.products() for each in self.residuals)
+
+    def seen(self) -> Floats:
+        """Return the subjects who are seen for the whole of each of the study's own visits."""
+        return self.pooled()[0].diagonal()[: whole_visits(self._plan)]
 
     def mean_products(self) -> Floats:
         """Return the test's mean products of residuals (T, T). It pools a visit's pieces."""
