@@ -58,6 +58,8 @@ class GlmmEngine:
         self._tested = ByShares(plan, self._compute)
         self._strata = strata_of(plan, method) if method.test.df == "strata" else None
         self._variances = None
+        # What all the arms of a site share leaves their difference alone.
+        self._is_shared_by_arms = plan.is_multisite and "effect" not in structure.cluster
         is_single = plan.random_exposure is None and plan.fitted.rows == 1
         if self._strata and not self._strata.by_dispersion and is_single:
             self._variances = UnitVariances(plan, structure)
@@ -101,8 +103,9 @@ class GlmmEngine:
             between = BetweenWithin(
                 plan, self._strata, counts, units, covariance, fitted, added=added
             )
+            has_more = bool(fitted) and not self._is_shared_by_arms
             shapes = model_shapes(
-                plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=bool(fitted)
+                plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=has_more
             )
         return tested_covariance(plan, covariance), between, shapes
 
@@ -160,10 +163,14 @@ class GlmmEngine:
 
 
 def _loadings(covariance: Floats) -> Floats:
-    """Return L (T, q) with LL' the covariance, and as few columns as may be, but at least one."""
+    """Return L (T, q) with LL' the covariance: one or two axes, or else the symmetric root.
+
+    More are averaged over a sample, whose result would turn with the arbitrary axes of equal values.
+    """
     values, axes = np.linalg.eigh(covariance)
     rank = max(int((values > 1e-10).sum()), 1)
-    return axes[:, -rank:] * np.sqrt(values[-rank:].clip(0))
+    loadings = axes[:, -rank:] * np.sqrt(values[-rank:].clip(0))
+    return loadings @ axes[:, -rank:].T if rank > 2 else loadings
 
 
 def _with_sd(designs: Floats) -> Floats:

@@ -26,6 +26,8 @@ from longplan.plan.analyses.random_terms import directions, random_terms, true_e
 from longplan.plan.hypothesis import Hypothesis, tail_level
 from longplan.plan.model import Plan
 
+_UNMOVED = 0.01  # n Var(fitted V / V), which is about 2 for an effect between units
+
 
 @dataclass(frozen=True)
 class FittedVariance:
@@ -51,8 +53,9 @@ class FittedVariance:
         )
         given = (replace(sampling, df=math.inf, se_ratio=float(error)) for error in errors)
         power = float(weights @ [power_of(each, test) for each in given])
-        # Fits on the floor have more spread than this gives them.
-        on_floor, shift = float(weights[-1]), 0.1 * (1 - mean)
+        # Fits on the floor have more spread than this gives them, unless no variance moves V.
+        on_floor = float(weights[-1]) * min(self.variance * self.units / _UNMOVED, 1)
+        shift = 0.1 * (1 - mean)
         shift += self.has_sites * on_floor * (1 / units - 0.34 / units**0.5)
         stretch = -0.025 * on_floor - 0.85 * sampling.borrowed / units
         terms = ProbitTerms((Term(stretch, shift),))

@@ -63,6 +63,9 @@ class Subject:
             sums = self.inverses.sum(axis=2)
             self._totals = sums.sum(axis=1)
             self.inverses -= sums[:, :, None] * (sums / self._totals[:, None])[:, None]
+            # What differences cannot see would leave rounding that passes for information.
+            for axis in (1, 2):
+                self._directions = self._directions - self._directions.mean(axis, keepdims=True)
         self.forms = np.zeros_like(stack)
         self.forms[0] = np.tensordot(self.weights, self.inverses, 1)
         for weights, inverses, moved in self._chunks():
