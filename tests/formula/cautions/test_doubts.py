@@ -267,3 +267,12 @@ def test_clusters_that_may_have_no_completer_are_warned_of():
     study |= {"missing": {"dropout": 0.7}, "analysis": {"population": "completers"}}
     assert "empty-clusters" in doubts(study)  # 0.7^5 = 17% of them
     assert "empty-clusters" not in doubts(study | {"missing": {"dropout": 0.3}})
+
+
+@pytest.mark.parametrize(("dropout", "is_warned"), [(0, False), (0.25, True)])
+def test_one_of_two_arms_that_dropout_leaves_thin_is_warned_of(dropout, is_warned):
+    design = {"kind": "parallel", "visits": 4, "estimand": "last"}
+    outcome = {"family": "count", "mean": 1.4, "correlation": 0.4}
+    study = {"n": [4, 26], "effect": 1.3, "design": design, "outcome": outcome}
+    found = solve(study | {"missing": {"dropout": dropout}})
+    assert ("thin-arms" in [warning.code for warning in found.warnings]) == is_warned

@@ -24,7 +24,7 @@ def test_a_slopes_reliability_is_that_of_weighted_least_squares():
     """A slope fitted to 7 visits of information p (1 - p) has a variance of 1 / (28 p (1 - p))."""
     line = subject_line(Problem.of(Study(**study(n=100, effect=0.2))).plan, 0)
     weight = 0.43 * 0.57
-    assert line == pytest.approx((7 * weight, 0.4**2 / (0.4**2 + 1 / (28 * weight))))
+    assert line == pytest.approx((7 * weight, 0.4**2 / (0.4**2 + 1 / (28 * weight)), 7 * 0.43))
 
 
 def test_a_large_study_rejects_too_often_and_is_warned_of():
@@ -42,6 +42,23 @@ def test_few_events_for_each_line_are_warned_of_with_the_gap_that_they_give():
     sparse = study(visits=4, risk=0.12, slope_sd=0.1, n=60, power=0.7)
     assert abs(simulate(sparse, 4000, 1, 2, null=False).power - 0.7) > 0.02
     assert "may be off by" in warnings(sparse)["poor-lines"]
+
+
+@pytest.mark.parametrize("randomize", ["clusters", "subjects"])
+def test_clusters_that_barely_differ_leave_the_cost_of_poor_lines(randomize):
+    alone = study(visits=3, risk=0.21, effect=1.2)
+    cluster = {"size": 6, "random": {"intercept_sd": 0.05}, "randomize": randomize}
+    grouped = alone | {"n": 16, "cluster": cluster}
+    found = simulate(grouped, 1200, 1, 2, null=False)
+    assert found.formula_power == pytest.approx(found.power, abs=0.04)  # 0.9 to the first order
+    assert "poor-lines" in warnings(grouped)
+
+
+def test_the_terms_of_lines_do_not_depend_on_the_unit_of_time():
+    years = study(visits=3, risk=0.21, n=96, effect=1.2)
+    weeks = study(visits=3, risk=0.21, slope_sd=0.4 / 52, n=96, effect=1.2 / 52)
+    weeks["design"] = {"kind": "parallel", "times": [0, 52, 104], "estimand": "slope"}
+    assert solve(weeks).power == pytest.approx(solve(years).power)
 
 
 def test_counts_and_flat_slopes_have_no_such_warnings():

@@ -13,6 +13,7 @@ from longplan.formula.cautions.doubts import Cause, doubts
 from longplan.formula.cautions.level import level_reasons
 from longplan.formula.cautions.scant import Reason, Scant
 from longplan.formula.solving.problem import Problem, Weakest
+from longplan.plan.designs import design_of
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Clusters, Plan
 
@@ -40,6 +41,7 @@ _CAUSES: dict[Cause, str] = {
     "the lines vary.",
     "rough-standard-error": "With {size}, this model's standard error varies much from trial to "
     "trial.",
+    "small-clusters": "Each cluster has so few outcomes that the fit misjudges how clusters vary.",
     "unequal-clusters": "With only {size}, it matters which sizes they happen to have.",
     "uneven-arms": "With cluster.k the arms' clusters vary by different amounts, so their pooled "
     "variance is less sure than the test's degrees of freedom say.",
@@ -113,7 +115,8 @@ def _about_what_is_left_out(scant: Scant) -> Iterator[Reason]:
             "One constant effect fits these means so ill that fits may settle in several places, "
             "and the formula's power can be far off.",
         )
-    if plan.arms and not plan.clusters and (scant.counts * chance_seen(plan).min(axis=1)).min() < 4:
+    may_thin = plan.arms or (design_of(scant.study).arms and scant.lost)
+    if may_thin and not plan.clusters and (scant.counts * chance_seen(plan).min(axis=1)).min() < 4:
         yield (
             "thin-arms",
             "An arm is expected to have under 4 subjects at some visit, and may have none. The "

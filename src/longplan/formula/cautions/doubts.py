@@ -28,6 +28,7 @@ Cause = Literal[
     "poor-fit",
     "poor-lines",
     "rough-standard-error",
+    "small-clusters",
     "unequal-clusters",
     "uneven-arms",
     "uneven-attendance",
@@ -79,6 +80,7 @@ def _of_mixed(scant: Scant) -> Doubts:
     if plan.clusters:
         yield "unequal-clusters", 0.31 * scant.size_variance * inflated
         yield "boundary-fits", 0.48 * scant.noise / scant.measurements
+        yield "boundary-fits", 0.07 * ("effect" in structure.cluster) / scant.df
         yield "uneven-arms", 0.14 * scant.arms_apart / scant.df
         if "decay" in structure.cluster:
             yield "poor-decay", 0.064 * scant.noise
@@ -172,8 +174,9 @@ def _of_glmm(scant: Scant) -> Doubts:
     sampling, truth, structure = scant.sampling, scant.planned.truth, scant.method.structure
     assert structure is not None
     units, events = scant.units, scant.events(scant.effect)
-    subjects = units * scant.unit_size
-    yield "rough-standard-error", 0.093 * sampling.roughness
+    subjects, line = units * scant.unit_size, subject_line(scant.plan, scant.effect)
+    is_binary = scant.plan.family.is_binary
+    yield "poor-lines" if line and is_binary else "rough-standard-error", 0.15 * sampling.roughness
     yield "rough-standard-error", 0.0092 * scant.noise
     yield "rough-standard-error", 0.0085 * scant.curving
     yield "rough-standard-error", 0.028 * scant.curving**0.5 * (sampling.rows > 1)
@@ -189,11 +192,14 @@ def _of_glmm(scant: Scant) -> Doubts:
     yield "mixture-spread", 0.7 / scant.df * (truth.crossing is not None)
     yield "mixture-spread", 0.17 * abs(math.log(sampling.se_ratio))
     yield "poor-fit", 0.013 * scant.misfit
-    if line := subject_line(scant.plan, scant.effect):
-        widest = float(scant.plan.truth.covariances.subject[0].max())
-        yield "poor-lines", 1.47 / (units * line.information)
-        yield "poor-lines", 0.004 / line.information
-        yield "poor-lines", 0.01 * widest / scant.measurements
+    if scant.plan.clusters:
+        yield "boundary-fits", 0.06 * max(len(structure.cluster) - 1, 0) / scant.df
+        yield "boundary-fits", 0.2 * ("slope" in structure.cluster) / scant.bearers
+        yield "small-clusters", 0.16 * structure.intercept / scant.measurements
+        yield "small-clusters", 0.05 * scant.plan.has_groups / scant.measurements
+    if line:
+        yield "poor-lines", 0.46 * is_binary / (subjects * line.information**2)
+        yield "poor-lines", 0.029 * line.reliability / line.information
 
 
 _OF_FITTER: dict[str, Callable[[Scant], Doubts]] = {

@@ -65,7 +65,7 @@ def _about_lines(scant: Scant) -> Iterator[Reason]:
     """A small study's test is cautious, which hides the bias that a large one shows."""
     if line := subject_line(scant.plan, scant.weakest.hypothesis.nulls[0]):
         shrinkage = 0.28 * (line.reliability / line.information) ** 0.5
-        if shrinkage - 14 / (scant.units * line.information) > _MOST_SHRUNK:
+        if shrinkage - 14 / (scant.units * scant.unit_size * line.information) > _MOST_SHRUNK:
             yield (
                 "shrunken-slopes",
                 "From so few binary outcomes of each subject, the fit underestimates how much "

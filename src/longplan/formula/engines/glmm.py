@@ -47,7 +47,7 @@ class GlmmEngine:
         self._plan, self._method = plan, method
         structure, visits = method.structure, len(plan.visit_times)
         assert structure is not None
-        subject = plan.truth.covariances.subject[0]
+        self._structure, subject = structure, plan.truth.covariances.subject[0]
         self._sd = 0.0 if structure.slope else float(subject[0, 0]) ** 0.5
         self._line = None
         if structure.slope:
@@ -58,8 +58,6 @@ class GlmmEngine:
         self._tested = ByShares(plan, self._compute)
         self._strata = strata_of(plan, method) if method.test.df == "strata" else None
         self._variances = None
-        # What all the arms of a site share leaves their difference alone.
-        self._is_shared_by_arms = plan.is_multisite and "effect" not in structure.cluster
         is_single = plan.random_exposure is None and plan.fitted.rows == 1
         if self._strata and not self._strata.by_dispersion and is_single:
             self._variances = UnitVariances(plan, structure)
@@ -93,19 +91,18 @@ class GlmmEngine:
         found = [self._staged(group_of[each], each, effect) for each in range(len(counts))]
         units, precisions = map(np.array, zip(*found, strict=True))
         size = units.shape[1] - (self._sd < 1e-3)  # at 0, the SD does not bear on the effect
-        units = units[:, :size, :size]
+        units, precisions = units[:, :size, :size], precisions[:, :-1, :-1]
         covariance, between, shapes = inverse(np.tensordot(counts, units, 1)), None, []
         if self._strata is not None:
             fitted = []
             if self._variances is not None:
-                fitted = self._variances.fitted(counts, precisions[:, :-1, :-1], covariance)
-            added = added_variances(plan, counts, precisions[:, :-1, :-1], covariance)
+                fitted = self._variances.fitted(counts, precisions, covariance)
+            added = added_variances(plan, counts, precisions, covariance)
             between = BetweenWithin(
                 plan, self._strata, counts, units, covariance, fitted, added=added
             )
-            has_more = bool(fitted) and not self._is_shared_by_arms
             shapes = model_shapes(
-                plan, counts, effect, precisions[:, :-1, :-1], has_more_variances=has_more
+                plan, self._structure, counts, effect, precisions, has_more_variances=bool(fitted)
             )
         return tested_covariance(plan, covariance), between, shapes
 
@@ -165,7 +162,7 @@ class GlmmEngine:
 def _loadings(covariance: Floats) -> Floats:
     """Return L (T, q) with LL' the covariance: one or two axes, or else the symmetric root.
 
-    More are averaged over a sample, whose result would turn with the arbitrary axes of equal values.
+    More are averaged over a sample, whose mean would turn with the arbitrary axes of equal values.
     """
     values, axes = np.linalg.eigh(covariance)
     rank = max(int((values > 1e-10).sum()), 1)

@@ -18,10 +18,11 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula.engines.cell_shapes import cells_of
+from longplan.formula.engines.line_shape import line_terms
 from longplan.formula.engines.probit_terms import Factors, Measure, ProbitTerms, weighted
 from longplan.formula.information.contrasts import effect_rows, tested_covariance
 from longplan.formula.information.study import inverse
-from longplan.formula.information.subject_lines import subject_line
+from longplan.plan.analyses.method import Structure
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
 from longplan.plan.model import Plan
@@ -51,25 +52,25 @@ _FACTORS: dict[str, Factors] = {
         "bias": (-0.378, 0.177),
         "lost members": (0, -0.346),
     },
-    "slopes": {
-        "lean": (0.266, 1.05),
-        "wobble": (0, -3.03),
-        "few members": (0, -24.7),
-        "Laplace": (0, -1.29),
-        "shrinkage": (0, 0.1),
-        "shrinkage by n": (0, -4.1),
-    },
+    "slopes": {"lean": (0.44, 0)},
     "varying": {
         "lean": (1.53, 0),
         "wobble": (-6.91, 0),
         "sites' noise": (0, 0.014),
         "sites' wobble": (0, -0.102),
+        "shared slopes": (-0.55, 0),
     },
 }
 
 
 def model_shapes(
-    plan: Plan, counts: Floats, effect: float, precisions: Floats, *, has_more_variances: bool
+    plan: Plan,
+    structure: Structure,
+    counts: Floats,
+    effect: float,
+    precisions: Floats,
+    *,
+    has_more_variances: bool,
 ) -> list[ProbitTerms]:
     """Describe each comparison, from a unit's precisions (S, T, T)."""
     family, design, truth = plan.family, plan.fitted.design, plan.truth.covariances
@@ -80,7 +81,8 @@ def model_shapes(
     cells, shapes = cells_of(plan, family, effect, within_unit), []
     if plan.fitted.rows > 1:
         return [ProbitTerms((), cells.jointly_needed_events(plan, counts, precisions, covariance))]
-    if has_more_variances:
+    # What all the arms of a site share leaves their difference alone.
+    if has_more_variances and (not plan.is_multisite or "effect" in structure.cluster):
         kind = "varying" if plan.clusters else "slopes"
     else:
         kind = "groups" if plan.has_groups else "clusters" if plan.clusters else "subjects"
@@ -90,7 +92,6 @@ def model_shapes(
     seen = chance_seen(plan)[-1] * plan.scheduled[-1]
     members = seen.sum() * (plan.clusters.mean_size[-1] if plan.clusters else 1)
     lost = 1 - seen.sum() / plan.scheduled[-1].sum()
-    line = subject_line(plan, effect)
     errors = (design @ covariance * design).sum(axis=2)
     for row in effect_rows(plan, tested_covariance(plan, covariance)):
         moves = design @ covariance @ row
@@ -101,8 +102,6 @@ def model_shapes(
         lean, noisy = -falls @ covariance @ row, shares.sum()
         of_sites = shares * cells.noise * plan.is_multisite  # which no number of sites removes
         each_unit = (weights * moves).sum(axis=1) @ (1 / counts)
-        # Laplace's approximation shrinks the share of Var(Z) that is from the subjects' lines.
-        shrinkage = (weights @ outer[0] * loads).sum() / line.information if line else 0.0
         measures = {
             "lean": Measure(lean, 0.5),
             "bias": Measure((weights * cells.curvatures * errors).sum(), 0.5),
@@ -110,6 +109,7 @@ def model_shapes(
             "cells' wobble": Measure((shares * cells.curvatures**2 * errors).sum()),
             "noise": Measure(noisy, 0, 1),
             "shared": Measure(1 - min(noisy, 1), 0, 1),
+            "shared slopes": Measure((1 - min(noisy, 1)) * ("slope" in structure.cluster), 0, 1),
             "units": Measure(each_unit),
             "scatter": Measure(scatter * each_unit * min(noisy, 1)),
             "few members": Measure(each_unit * family.is_binary / members**2),
@@ -117,23 +117,8 @@ def model_shapes(
             "sites' noise": Measure(of_sites.sum(), 0),
             "sites' wobble": Measure((of_sites * cells.curvatures**2).sum(), 0),
             "lost members": Measure(lost * family.is_binary / members, 0),
-            "Laplace": Measure(_laplace_loss(plan, family, effect) / counts.sum()),
-            "shrinkage": Measure(shrinkage, 0),
-            "shrinkage by n": Measure(shrinkage / counts.sum()),
         }
+        terms = weighted(measures, _FACTORS[kind]) + line_terms(plan, counts, effect, loads, lean)
         events = _FEWER_FAILURES * cells.needed_events(counts, loads)
-        shapes.append(ProbitTerms(weighted(measures, _FACTORS[kind]), events))
+        shapes.append(ProbitTerms(terms, events))
     return shapes
-
-
-def _laplace_loss(plan: Plan, family: Discrete, effect: float) -> float:
-    """Return n times the shift from Laplace's approximation to a subject's binary outcomes.
-
-    It grows as 1 / e², for a subject's e events or non-events in the arm that has fewest, and is
-    three times as large when the arms have baselines of their own.
-    """
-    if plan.clusters or not family.is_binary:
-        return 0.0
-    rarer = family.rarer(plan.means(effect)) * plan.scheduled
-    are_apart = np.ptp(plan.fitted.design[:, 0], axis=0).any()
-    return (3 if are_apart else 1) / max(float(rarer.sum(axis=1).min()), 0.3) ** 2
