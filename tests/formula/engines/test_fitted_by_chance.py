@@ -13,6 +13,14 @@ from longplan.formula.solving.problem import Problem
 
 # The formula misses each of these by 0.03 or more without the term that its name gives.
 STUDIES = {
+    "singular fits of clusters' slopes lower a crossover's standard error": {
+        "n": [11, 10],
+        "effect": 0.222,
+        "design": {"kind": "custom", "schedule": [[0, 1, 0], [1, 0, 1]]},
+        "outcome": {"random": {"residual_sd": 1}},
+        "cluster": {"size": 15, "sampling": "cross-sectional"}
+        | {"random": {"intercept_sd": 0.28, "slope_sd": 0.04, "period_sd": 0.18}},
+    },
     "non-adherence skews a normal estimate": {
         "n": [11, 11],
         "effect": 1.77,
@@ -41,6 +49,12 @@ STUDIES = {
         "design": {"kind": "stepped-wedge", "steps": 2, "shape": [0, 1]},
         "outcome": {"sd": 1, "correlation": {"kind": "ar1", "rho": 0.27}},
         "analysis": {"effect_by": "constant"},
+    },
+    "fitted weights bias a ratio of rare, correlated counts": {
+        "n": [64, 63],
+        "effect": 1.2,
+        "design": {"kind": "parallel", "visits": 6, "estimand": "average"},
+        "outcome": {"family": "count", "mean": 0.053, "correlation": 0.474},
     },
     "fitted weights bias a risk ratio of clusters": {
         "n": [18, 18],

@@ -16,7 +16,7 @@ from longplan.plan.hypothesis import Hypothesis
 from longplan.plan.model import Plan
 from longplan.plan.random_exposure import scarcity
 
-_SMALL_BIAS = 0.025  # of an estimated variance
+_SMALL_BIAS, _MOST_BIAS = 0.025, 0.2  # of an estimated variance
 _MOST_INFLATED = 0.3  # beyond it, the inflation is no guide to further terms
 
 
@@ -40,9 +40,10 @@ class Allowances:
         # Balanced clusters with an intercept alone keep the power that textbooks give them.
         is_plain = structure.cluster == ("intercept",)
         self._is_textbook = is_plain and not plan.missingness.dropout.any()
-        self._decays = "decay" in structure.cluster
+        self._decays, self._varies = "decay" in structure.cluster, "effect" in structure.cluster
         self._has_clusters, self._has_groups = plan.clusters is not None, plan.has_groups
         self._has_slopes = structure.slope or "slope" in structure.cluster
+        self._switches_on_lines = "slope" in structure.cluster and plan.exposure.any(axis=1).all()
         # Over n, the relative rise in the variance, and the stretch.
         self._lost = _cost_of_decay(plan) if self._decays else 0.0
         self._stretch = 0.0
@@ -71,10 +72,13 @@ class Allowances:
             shift += 0.15 * (floored - 1) + inflated * (0.64 * inflated - 0.19 * reached)
             shift += 0.07 * inflated * self._has_slopes - 0.12 * singular.overlap
             stretch -= 0.55 * self._has_groups * reached / df
+            shift += 1.1 * self._has_groups * reached / units
             if self._has_clusters:
-                stretch += 3.4 * (floored - 1) / df
+                stretch += (3.4 * (floored - 1) - 0.17 * self._varies) / df
                 shift += (0.86 * inflated - 1.6 * (floored - 1) * self._has_slopes) / df
                 shift -= 0.11 * inflated * reached + 27 * passing / df
+                shift += 0.21 * singular.overlap * self._switches_on_lines
+                floored *= (1 + min(max(singular.bias, -_MOST_BIAS), 0)) ** 0.5
             else:
                 stretch, shift = stretch - 1.6 * inflated / df, shift + 0.04 * inflated
         sampling = replace(
@@ -113,4 +117,4 @@ def _floored_errors(bias: float, df: float) -> float:
     times.
     """
     small = min(max(bias, 0), _SMALL_BIAS)
-    return (1 + small + 2 * min(max(bias - small, 0), 0.2) * df / (df + 4)) ** 0.5
+    return (1 + small + 2 * min(max(bias - small, 0), _MOST_BIAS) * df / (df + 4)) ** 0.5

@@ -17,7 +17,8 @@ from longplan.plan.families.base import Discrete
 
 _FACTORS: dict[str, Factors] = {
     "rate ratio": {
-        "weights' bias": (-0.214, 0),
+        "weights' bias": (-0.214, 0.3),
+        "weights' noise": (0, -0.7),
         "subjects": (-0.683, 0),
         "one arm": (0.685, -0.452),
         "visits": (-0.172, 0),
@@ -51,6 +52,7 @@ _FACTORS: dict[str, Factors] = {
     },
     "risk difference": {
         "weights' bias": (0.157, 0.258),
+        "weights' noise": (0, -0.16),
         "subjects": (-0.672, 0),
         "noise": (0.52, 0.113),
         "coupling": (-1.8, 0),
