@@ -178,16 +178,16 @@ def _of_glmm(scant: Scant) -> Doubts:
     is_binary = scant.plan.family.is_binary
     yield "poor-lines" if line and is_binary else "rough-standard-error", 0.15 * sampling.roughness
     yield "rough-standard-error", 0.0092 * scant.noise
-    yield "rough-standard-error", 0.0085 * scant.curving
+    yield "rough-standard-error", 0.007 * scant.curving
     yield "rough-standard-error", 0.028 * scant.curving**0.5 * (sampling.rows > 1)
-    yield "rough-standard-error", 0.035 * scant.spread * len(scant.counts) / units
-    yield "rough-standard-error", 0.023 * (not has_only_intercepts(structure)) / units**0.5
+    yield "rough-standard-error", 0.029 * scant.spread * len(scant.counts) / units
+    yield "rough-standard-error", 0.019 * (not has_only_intercepts(structure)) / units**0.5
     yield "rough-standard-error", 0.033 * scant.noise**0.5 * (scant.plan.success == "any")
     yield "rough-standard-error", 0.14 * bool(scant.plan.clusters) / max(scant.measurements, 3) ** 2
     yield "rough-standard-error", 0.14 * scant.noise * scant.has_varying_arm
     yield "uneven-attendance", 0.3 * scant.lost / max(1 - scant.lost, 0.05) / subjects
     yield "few-df", 0.059 * (sampling.rows - 1) / min(scant.df, units)
-    yield "few-events", 0.02 / events.usual
+    yield "few-events", 0.016 / events.usual
     yield "unequal-clusters", 3.3 * scant.size_variance / events.usual / scant.df
     yield "mixture-spread", 0.7 / scant.df * (truth.crossing is not None)
     yield "mixture-spread", 0.17 * abs(math.log(sampling.se_ratio))
