@@ -51,9 +51,12 @@ def test_k_holds_within_a_cluster():
     assert solve(study).variance == pytest.approx(expected)
 
 
-def test_next_to_no_leaving_keeps_the_chance_of_a_visit_without_events():
-    rare = {"outcome.mean": 0.02, "outcome.dispersion": None, "effect": {"ratio": 6}, "n": 15}
-    study = STUDY.changed(VISITS | rare | {"analysis": None, "design.estimand": "change"})
+@pytest.mark.parametrize(
+    "changes", [VISITS, CONDITIONAL, VISITS | {"cluster": {"size": 3, "icc": 0}}]
+)
+def test_next_to_no_leaving_keeps_the_chance_of_a_visit_without_events(changes):
+    rare = {"outcome.mean": 0.05, "outcome.dispersion": None, "effect": {"ratio": 6}, "n": 15}
+    study = STUDY.changed(changes | rare | {"analysis": None, "design.estimand": "change"})
     whole, cut = (solve(study.changed({"missing.dropout": share})) for share in (0, 1e-6))
     assert cut.power == pytest.approx(whole.power, abs=1e-4)
 

@@ -24,10 +24,12 @@ class Cells(NamedTuple):
     rarity: Floats  # 1 over its events or non-events, whichever are fewer, counted as independent
     events: Floats  # minus the log of the chance of no events, and for a logit of nothing else
     must_have_events: Flags
+    pieces: Floats  # (T, T) its product with a sequence's values adds up each visit's pieces
 
     def needed_events(self, counts: Floats, loads: Floats) -> Floats:
-        """Return `ProbitTerms.events`, for an estimate with these loads (S, T) on the cells."""
-        is_needed = self.must_have_events & (np.abs(loads) > 1e-9 * np.abs(loads).max())
+        """Return `ProbitTerms.events`, for an estimate with loads (S, T, ...) on the cells."""
+        sizes = np.abs(self.pieces @ np.atleast_3d(loads)).sum(axis=2)
+        is_needed = self.must_have_events & (sizes > 1e-9 * sizes.max())
         return (counts[:, None] * self.events)[:, is_needed].ravel()
 
     def jointly_needed_events(
@@ -35,7 +37,7 @@ class Cells(NamedTuple):
     ) -> Floats:
         """Return those of a test of several rows, which needs an estimate for each."""
         loads = precisions @ plan.fitted.design @ covariance @ plan.fitted.contrasts[0].T
-        return self.needed_events(counts, np.abs(loads).sum(axis=2))
+        return self.needed_events(counts, loads)
 
 
 def cells_of(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -> Cells:
@@ -50,13 +52,16 @@ def cells_of(plan: Plan, family: Discrete, effect: float, within_unit: Floats) -
     risks, spread = means * family.is_binary, 1 + family.k * means
     plain = (1 - 2 * risks) / (1 - risks) * family.link.slope(means) / means * plan.scheduled
     rates = event_rates(family, means, bunching)[: 1 + (family.link.name == "logit")]
-    curvatures = family.link.curvature(means)
+    curvatures, places = family.link.curvature(means), np.arange(len(plan.times))
+    pieces = (places[:, None] == (plan.pieces.visit if plan.pieces else places)).astype(float)
+    is_alone = alone_in(plan.fitted.design, plan.scheduled & pieces.any(axis=1))
     return Cells(
         noise=noise * plan.scheduled,
         skews=(2 - 1 / (bunching if family.is_binary else family.dispersion * spread)) * plain,
         curvatures=curvatures,
         gains=2 * curvatures - (2 - 1 / spread) * plain,
         rarity=bunching / np.maximum(measures * family.rarer(means), 1e-12) * plan.scheduled,
-        events=rates * measures,
-        must_have_events=alone_in(plan.fitted.design, plan.scheduled) & family.link.gives_ratios,
+        events=rates * measures @ pieces.T,
+        must_have_events=is_alone & family.link.gives_ratios,
+        pieces=pieces,
     )
