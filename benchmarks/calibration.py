@@ -190,7 +190,7 @@ def kept_runs(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help="parts of families' names; default: all")
-    parser.add_argument("--seed", type=int, default=13, help="3 to 12, and from 20, were tuned on")
+    parser.add_argument("--seed", type=int, default=14, help="3 to 13, and from 20, were tuned on")
     parser.add_argument("--each", type=int, default=32, help="studies in each family")
     parser.add_argument("--seconds", type=float, default=60, help="of CPU, for a doubtful study")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "calibration.jsonl")
