@@ -106,11 +106,17 @@ def whole_visits(plan: Plan) -> int:
     return int(plan.pieces.visit.max()) + 1 if plan.pieces else len(plan.times)
 
 
+def piece_members(plan: Plan) -> Floats:
+    """Return 1 where each of the plan's visits is the whole or a piece of the study's (T, V)."""
+    visits = np.eye(whole_visits(plan))
+    return visits[plan.pieces.visit] if plan.pieces else visits
+
+
 def by_visit(plan: Plan, sums: Floats) -> Floats:
     """Add up a matrix over pairs of pieces to one over pairs of visits (T, T)."""
     if plan.pieces is None:
         return sums
-    members = np.eye(whole_visits(plan))[plan.pieces.visit]
+    members = piece_members(plan)
     return members.T @ sums @ members
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from longplan.arrays import Floats
 from longplan.formula.engines.probit_terms import Factors, Measure, Term, weighted
-from longplan.formula.information.subject_lines import subject_line
+from longplan.formula.information.subject_lines import SubjectLine
 from longplan.plan.model import Plan
 
 _OF_BINARY: Factors = {
@@ -23,15 +23,12 @@ _OF_COUNTS: Factors = {"shrinkage": (0, 0.13), "shrinkage by n": (0, -2)}
 
 
 def line_terms(
-    plan: Plan, counts: Floats, effect: float, loads: Floats, lean: float
+    plan: Plan, line: SubjectLine, counts: Floats, effect: float, *, loads: Floats, lean: float
 ) -> tuple[Term, ...]:
     """Return those of an estimate of variance 1, with `loads` (S, T) on a unit's mean outcomes.
 
     `lean` is as in `model_shape`.
     """
-    line = subject_line(plan, effect)
-    if line is None:
-        return ()
     sizes = plan.clusters.mean_size if plan.clusters else np.ones(len(counts))
     subjects, times = float(counts @ sizes), plan.visit_times - plan.visit_times.mean()
     weights = (counts / sizes)[:, None] * loads / plan.kind_shares[plan.kind_of_cell]

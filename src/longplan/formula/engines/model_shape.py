@@ -22,6 +22,7 @@ from longplan.formula.engines.line_shape import line_terms
 from longplan.formula.engines.probit_terms import Factors, Measure, ProbitTerms, weighted
 from longplan.formula.information.contrasts import effect_rows, tested_covariance
 from longplan.formula.information.study import inverse
+from longplan.formula.information.subject_lines import subject_line
 from longplan.plan.analyses.method import Structure
 from longplan.plan.families.base import Discrete
 from longplan.plan.missing import chance_seen
@@ -92,6 +93,7 @@ def model_shapes(
     seen = chance_seen(plan)[-1] * plan.scheduled[-1]
     members = seen.sum() * (plan.clusters.mean_size[-1] if plan.clusters else 1)
     lost = 1 - seen.sum() / plan.scheduled[-1].sum()
+    line = subject_line(plan, effect)
     errors = (design @ covariance * design).sum(axis=2)
     for row in effect_rows(plan, tested_covariance(plan, covariance)):
         moves = design @ covariance @ row
@@ -118,7 +120,9 @@ def model_shapes(
             "sites' wobble": Measure((of_sites * cells.curvatures**2).sum(), 0),
             "lost members": Measure(lost * family.is_binary / members, 0),
         }
-        terms = weighted(measures, _FACTORS[kind]) + line_terms(plan, counts, effect, loads, lean)
+        terms = weighted(measures, _FACTORS[kind])
+        if line:
+            terms += line_terms(plan, line, counts, effect, loads=loads, lean=lean)
         events = _FEWER_FAILURES * cells.needed_events(counts, loads)
         shapes.append(ProbitTerms(terms, events))
     return shapes
